@@ -1,0 +1,1 @@
+"""Families, distributions, generators and the named catalogue."""

@@ -1,0 +1,39 @@
+"""The exceptions and warnings that jaxlife raises."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class DataError(ValueError):
+    """Data that cannot be used. The message names the row, the value and the remedy.
+
+    `row` is the zero-based index of the offending row, or None; `problem` is the message without it.
+    """
+
+    def __init__(self, problem: str, row: int | None = None) -> None:
+        super().__init__(problem if row is None else f"row {row + 1} (index {row}): {problem}")
+        self.problem = problem
+        self.row = row
+
+
+class FitWarning(UserWarning):
+    """A fit, an interval or a posterior that should not be taken at face value."""
+
+
+class IntegrationWarning(UserWarning):
+    """An integral that missed its tolerance."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
+    """The message for a name that is not one of `known`, with the nearest match."""
+    spellings = {option.lower(): option for option in known}
+    nearest = difflib.get_close_matches(str(name).lower(), spellings, n=1)
+    hint = f" Did you mean {spellings[nearest[0]]!r}?" if nearest else ""
+    return f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(spellings.values())}."
+
+
+def require_choice(kind: str, name: object, known: Iterable[str]) -> None:
+    """Raise a ValueError unless `name` is one of `known`."""
+    options = list(known)
+    if not isinstance(name, str) or name not in options:
+        raise ValueError(unknown_name(kind, name, options))

@@ -1,0 +1,1 @@
+"""Objectives, starts, solvers and statuses: functions on arrays."""

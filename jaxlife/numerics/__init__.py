@@ -1,0 +1,1 @@
+"""Delicate scalar mathematics with exact derivatives."""
