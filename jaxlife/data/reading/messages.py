@@ -1,0 +1,26 @@
+"""Phrases shared by the readers' errors and summaries."""
+
+from collections.abc import Iterable
+
+from jaxlife.errors import DataError
+
+
+def option(name: str, value: object = None) -> str:
+    """An option as both Python and the command line spell it."""
+    return f"{name}= (--{name})" if value is None else f"{name}={value!r} (--{name} {value!r})"
+
+
+def shown(text: str) -> str:
+    """A cell in quotes, cut short and with control characters escaped."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def listed(items: Iterable[object], most: int = 12) -> str:
+    """The first few items, and how many more there are."""
+    texts = [str(item) for item in items]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+
+
+def line_error(line: int, problem: str) -> DataError:
+    """An error at a line of a text file or a row of a sheet, counted from 1."""
+    return DataError(f"line {line}: {problem}")

@@ -1,0 +1,63 @@
+"""Numbers as people write them: decimal marks, thousands separators and censoring signs."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "\u2013", "\u2014", ".", "?"})
+_INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
+
+
+class StoredNumber(str):
+    """A workbook's numeric cell, whose text has a decimal point whatever the author's language."""
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{thousands} '\u2019])\d{{3}}(?:(?P=gap)\d{{3}})*"
+    lakhs = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
+    return re.compile(
+        rf"[+-]?(?:(?:\d+|{grouped}|{lakhs})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PYTHON = {".": str.maketrans("", "", ", '\u2019"), ",": str.maketrans(",", ".", ". '\u2019")}
+
+
+def split_sign(cell: str) -> tuple[str, str]:
+    """The number's text, and ">" if it is marked right-censored, "<" if left-censored, else ""."""
+    if not cell.isascii():
+        # Full-width digits and no-break spaces only: folding a superscript would turn 10³ into 103.
+        cell = re.sub(r"[\s\uff01-\uff5e]", lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
+        cell = cell.replace("\u2212", "-").replace("\u207a", "+")
+    if cell.endswith("+"):
+        return cell[:-1].rstrip(), ">"
+    if cell.startswith((">", "<")):
+        return cell[1:].lstrip(), cell[0]
+    return cell, ""
+
+
+def to_float(text: str, decimal: str) -> float | None:
+    """The value under the given decimal mark, or None if the text is not a number."""
+    if _PATTERNS[decimal].fullmatch(text):
+        return float(text.translate(_TO_PYTHON[decimal]))
+    return float(text.replace("∞", "inf")) if _INFINITE.fullmatch(text) else None
+
+
+def readings(cell: str) -> dict[str, float]:
+    """The cell's value under each decimal mark that makes it a number."""
+    text = split_sign(cell.strip())[0]
+    return {mark: value for mark in ".," if (value := to_float(text, mark)) is not None}
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number under either decimal mark."""
+    return bool(readings(cell))
+
+
+def is_serial(cells: Iterable[str]) -> bool:
+    """Whether the cells count up from 0 or 1, as row numbers do."""
+    texts = list(cells)
+    return len(texts) > 1 and any(
+        all(text == str(number) for number, text in enumerate(texts, first)) for first in (0, 1)
+    )
