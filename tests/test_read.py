@@ -111,6 +111,7 @@ def test_a_full_block_of_numbers_is_a_list():
             {"weights": 3},
             [(0, 1), (1, 2), (2, 3)],
         ),
+        ("Pump data\n5 7\n", "--time", {"time": "all"}, [(5, 5), (7, 7)]),
         ("5 7\n8 9\n", "--lower", {"lower": 1, "upper": 2}, [(5, 7), (8, 9)]),
         ("5 7\n8 9\n", "--time 'all'", {"time": "all"}, [(5, 5), (7, 7), (8, 8), (9, 9)]),
     ],

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from jaxlife.data.reading import vocabulary
-from jaxlife.data.reading.grid import Grid, filled
+from jaxlife.data.reading.grid import Grid, Row, filled
 from jaxlife.data.reading.messages import line_error, option, shown
 from jaxlife.data.reading.numerals import is_number, is_serial, readings
 from jaxlife.data.reading.options import Options
@@ -90,7 +90,7 @@ def _split_line(line: str, number: int, spaced: bool, options: Options) -> list[
     return cells
 
 
-def _is_list(rows: list[list[str]], wrapped: bool) -> bool:
+def _is_list(rows: Sequence[Row], wrapped: bool) -> bool:
     top = rows[:200]
     cells = [cell for row in top for cell in filled(row[:200])]
     if sum(map(is_number, cells)) <= 0.8 * len(cells):

@@ -33,7 +33,7 @@ def text_table(text: str, options: Options, notes: list[str]) -> Table:
     if not grid.rows:
         raise DataError("the file is empty; at least one time is needed.")
     header, start = find_header(grid, options.column_names)
-    if header is not None and separator == " " and _is_caption(grid, header):
+    if header is not None and separator == " " and (options.all_times or _is_caption(grid, header)):
         header = None
     listed = header is None or len(filled(grid.rows[header])) == 1 == len(grid.rows[header])
     table = bare_text_table(text, grid, start, options, notes) if listed and start < len(grid.rows) else None
@@ -77,7 +77,7 @@ def _split(text: str, separator: str) -> Grid:
     try:
         for row in reader:
             if "".join(row).strip():
-                rows.append(row)
+                rows.append(tuple(row))  # unlike lists, the garbage collector stops visiting these
                 lines.append(line)
             line = reader.line_num + 1
     except csv.Error as error:

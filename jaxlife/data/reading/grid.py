@@ -1,6 +1,7 @@
 """Rows of cells, and where among them the header is."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from jaxlife.data.reading import vocabulary
@@ -11,17 +12,19 @@ _WORD = re.compile(r"[^\W\d_eE]")
 _CAPTION = re.compile(r"(?i)(# *)?((table|data|dataset|example|sample) \d|[^\W\d]+[,:]? [^\W\d]{2})")
 _SPOILT_NUMBER = re.compile(r"#[A-Z/0]+[!?]?$|(ca|approx|about|circa)?[\s.~≈<>=≤≥$€-]*\d[\d.,:/ -]*\S*$")
 
+Row = Sequence[str]
+
 
 @dataclass
 class Grid:
     """The rows that are not empty, each with its line in the file."""
 
-    rows: list[list[str]]
+    rows: Sequence[Row]
     lines: list[int]
     separator: str | None = None
 
 
-def filled(row: list[str]) -> list[str]:
+def filled(row: Row) -> list[str]:
     """The row's cells that are not blank."""
     return [text for cell in row if (text := cell.strip())]
 
@@ -68,7 +71,7 @@ def find_header(grid: Grid, wanted: frozenset[str]) -> tuple[int | None, int]:
     return (None if is_title else best), best + 1
 
 
-def _count_captions(rows: list[list[str]]) -> int:
+def _count_captions(rows: Sequence[Row]) -> int:
     """How many rows at the top are titles such as "Table 2: 20 pumps", if only numbers follow them."""
     count = 0
     for row in rows[:_SEARCHED_ROWS]:
@@ -80,7 +83,7 @@ def _count_captions(rows: list[list[str]]) -> int:
     return count if below and all(re.search(r"\d", cell) and not _WORD.search(cell) for cell in below) else 0
 
 
-def _first_filled(row: list[str]) -> int:
+def _first_filled(row: Row) -> int:
     return next(index for index, cell in enumerate(row) if cell.strip())
 
 
@@ -97,5 +100,5 @@ def _is_coded_row(cells: list[str]) -> bool:
     )
 
 
-def _is_under_title(above: list[str], cells: list[str], familiarity: int) -> bool:
+def _is_under_title(above: Row, cells: list[str], familiarity: int) -> bool:
     return len(cells) == 1 and not familiarity and " " in filled(above)[0] and not re.search(r"\d", cells[0])

@@ -39,6 +39,8 @@ def split_sign(cell: str) -> tuple[str, str]:
 
 def to_float(text: str, decimal: str) -> float | None:
     """The value under the given decimal mark, or None if the text is not a number."""
+    if text.replace(decimal, "", 1).isdecimal():
+        return float(text.replace(",", "."))
     if _PATTERNS[decimal].fullmatch(text):
         return float(text.translate(_TO_PYTHON[decimal]))
     return float(text.replace("∞", "inf")) if _INFINITE.fullmatch(text) else None

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice, zip_longest
+from itertools import islice
 
 from jaxlife.data.reading import vocabulary
-from jaxlife.data.reading.grid import Grid, filled
+from jaxlife.data.reading.grid import Grid, Row, filled
 from jaxlife.data.reading.limits import check_size
 from jaxlife.data.reading.messages import line_error, listed, option, shown
 from jaxlife.data.reading.numerals import MISSING, is_number
@@ -91,14 +91,14 @@ def cut_table(grid: Grid, header: int | None, start: int, notes: list[str]) -> T
     if not rows:
         raise DataError("there are no rows of numbers; expected a time in each row, below any header.")
     width = max(map(len, rows))
-    check_size(width * len(rows), "cells")
+    check_size(max(width, len(names)) * len(rows), "cells")
     if names and width > len(names):
         _refuse_long_rows(rows, lines, len(names))
-    columns = [
-        Column(name or "", position, cells or [""] * len(rows), lines)
-        for position, (name, cells) in enumerate(zip_longest(names, zip_longest(*rows, fillvalue="")), 1)
-        if name or any(map(str.strip, cells or ()))
-    ]
+    columns = []
+    for index, name in enumerate(names + [""] * (width - len(names))):
+        cells = [row[index] if index < len(row) else "" for row in rows]
+        if name or any(map(str.strip, cells)):
+            columns.append(Column(name, index + 1, cells, lines))
     _refuse_totals(columns)
     return Table(columns, lines, None if header is None else grid.lines[header], grid.separator)
 
@@ -125,7 +125,7 @@ def _is_units_row(cells: list[str], width: int) -> bool:
     )
 
 
-def _refuse_long_rows(rows: list[list[str]], lines: list[int], width: int) -> None:
+def _refuse_long_rows(rows: Sequence[Row], lines: list[int], width: int) -> None:
     for row, line in zip(rows, lines, strict=True):
         if extra := filled(row[width:]):
             raise line_error(
