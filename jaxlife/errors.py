@@ -24,12 +24,13 @@ class IntegrationWarning(UserWarning):
     """An integral that missed its tolerance."""
 
 
-def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
-    """The message for a name that is not one of `known`, with the nearest match."""
-    spellings = {option.lower(): option for option in known}
+def unknown_name(kind: str, name: object, known: Iterable[str], aliases: Iterable[str] = ()) -> str:
+    """The message for a name that is not one of `known`, with the nearest of those or their `aliases`."""
+    options = list(known)
+    spellings = {option.lower(): option for option in (*aliases, *options)}
     nearest = difflib.get_close_matches(str(name).lower(), spellings, n=1)
     hint = f" Did you mean {spellings[nearest[0]]!r}?" if nearest else ""
-    return f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(spellings.values())}."
+    return f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(options)}."
 
 
 def require_choice(kind: str, name: object, known: Iterable[str]) -> None:

@@ -1,0 +1,37 @@
+from . import datasets as datasets, generators as generators
+from ._version import __version__ as __version__
+from .data.reading import read as read, read_groups as read_groups
+from .data.sample import Sample as Sample
+from .distributions.catalogue import (
+    EGIE as EGIE,
+    FWE as FWE,
+    GE as GE,
+    GR as GR,
+    MR as MR,
+    PER as PER,
+    PGL as PGL,
+    PGR as PGR,
+    RFWE as RFWE,
+    RIW as RIW,
+    RW as RW,
+    TROWIE as TROWIE,
+    BeIE as BeIE,
+    Exponential as Exponential,
+    Frechet as Frechet,
+    Gamma as Gamma,
+    GoIE as GoIE,
+    Gompertz as Gompertz,
+    InverseExponential as InverseExponential,
+    KuIE as KuIE,
+    Lindley as Lindley,
+    LogLogistic as LogLogistic,
+    LogNormal as LogNormal,
+    Lomax as Lomax,
+    Rayleigh as Rayleigh,
+    Weibull as Weibull,
+    WeIE as WeIE,
+)
+from .distributions.distribution import Distribution as Distribution
+from .distributions.family import Family as Family
+from .distributions.registry import families as families, family as family
+from .errors import DataError as DataError, FitWarning as FitWarning, IntegrationWarning as IntegrationWarning

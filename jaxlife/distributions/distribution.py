@@ -1,0 +1,157 @@
+"""`Distribution`: one member of a family, as an immutable pytree."""
+
+from __future__ import annotations
+
+import operator
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxlife.distributions import pointwise
+from jaxlife.numerics.backend import holds_jax
+from jaxlife.numerics.precision import as_numbers
+
+if TYPE_CHECKING:
+    from jaxlife.distributions.family import Family
+
+
+@jax.tree_util.register_pytree_node_class
+class Distribution:
+    """A lifetime distribution, made by calling a `Family`. Parameters broadcast against arguments.
+
+    Python and NumPy values give float64 NumPy results. If a parameter or an argument is a JAX array, the
+    result is one too, in that precision, and works under `jit`, `vmap` and `grad`.
+    """
+
+    family: Family
+    _free: tuple[Any, ...]
+
+    def __init__(self, family: Family, free: tuple[Any, ...]) -> None:
+        vars(self).update(family=family, _free=free)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The values of the family's free parameters."""
+        values = (x[()] if isinstance(x, np.ndarray) else x for x in self._free)
+        return dict(zip(self.family.parameters, values, strict=True))
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """The shape that the parameters broadcast to."""
+        return np.broadcast_shapes(*map(np.shape, self._free))
+
+    @property
+    def _values(self) -> tuple[Any, ...]:
+        """Every parameter of the model, the fixed ones included."""
+        values = self.family.fixed | self.params
+        return tuple(values[name] for name in self.family._names)
+
+    def logpdf(self, x: Any) -> Any:
+        """The log-density."""
+        return self._of_time("logpdf", x)
+
+    def pdf(self, x: Any) -> Any:
+        """The density f."""
+        return _exp(self.logpdf(x))
+
+    def logcdf(self, x: Any) -> Any:
+        """The log of the cdf."""
+        return self._of_time("logcdf", x)
+
+    def cdf(self, x: Any) -> Any:
+        """F, the probability of failure by x."""
+        return _exp(self.logcdf(x))
+
+    def logsf(self, x: Any) -> Any:
+        """The log of the survival function."""
+        return self._of_time("logsf", x)
+
+    def sf(self, x: Any) -> Any:
+        """S, the probability of surviving past x."""
+        return _exp(self.logsf(x))
+
+    def hazard(self, x: Any) -> Any:
+        """f/S."""
+        return _exp(self._of_time("log_hazard", x))
+
+    def cumhazard(self, x: Any) -> Any:
+        """-log S."""
+        return 0.0 - self.logsf(x)
+
+    def reverse_hazard(self, x: Any) -> Any:
+        """f/F."""
+        return _exp(self._of_time("log_reverse_hazard", x))
+
+    def mills_ratio(self, x: Any) -> Any:
+        """S/f."""
+        return _exp(-self._of_time("log_hazard", x))
+
+    def ppf(self, p: Any) -> Any:
+        """The quantile function: the time by which a share p has failed."""
+        return self._quantile(p, upper=False)
+
+    def isf(self, p: Any) -> Any:
+        """The time that a share p survives. Exact for tiny p."""
+        return self._quantile(p, upper=True)
+
+    def median(self) -> Any:
+        """The median."""
+        return self.ppf(0.5)
+
+    def sample(self, seed_or_key: Any, shape: int | tuple[int, ...] = ()) -> Any:
+        """Random draws: NumPy for an integer seed or a NumPy generator, JAX for a JAX key.
+
+        As in `jax.random`, `shape` is that of the result, and the parameters broadcast against it.
+        """
+        shape = (operator.index(shape),) if np.ndim(shape) == 0 else tuple(shape)  # type: ignore[arg-type]
+        try:
+            shape = np.broadcast_shapes(shape, self.batch_shape)
+        except ValueError:
+            raise ValueError(
+                f"shape {shape} does not broadcast with the parameters' shape {self.batch_shape}; "
+                f"for that many draws of each, pass {shape + self.batch_shape}."
+            ) from None
+        if isinstance(seed_or_key, jax.Array):
+            is_seed = seed_or_key.ndim == 0 and jnp.issubdtype(seed_or_key.dtype, jnp.integer)
+            key = jax.random.key(seed_or_key) if is_seed else seed_or_key
+            dtype = jnp.result_type(float, *(x for x in self._free if holds_jax(x)))
+            noise = jax.random.logistic(key, shape, dtype)
+        else:
+            noise = np.random.default_rng(seed_or_key).logistic(size=shape)
+        return pointwise.from_logit(self.family._model, noise, *self._values)
+
+    def _of_time(self, function: str, x: Any) -> Any:
+        x = as_numbers(x)
+        limits = isinstance(x, jax.core.Tracer) or bool(np.isin(np.asarray(x), (0, np.inf)).any())
+        return pointwise.of_time(self.family._model, function, limits, x, *self._values)
+
+    def _quantile(self, p: Any, upper: bool) -> Any:
+        p = as_numbers(p)
+        if not isinstance(p, jax.core.Tracer):
+            given = np.asarray(p)
+            if (bad := given[(given < 0) | (given > 1)]).size:
+                raise ValueError(f"a probability must be between 0 and 1, but p is {bad[0]:g}.")
+        return pointwise.quantile(self.family._model, upper, p, *self._values)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("a Distribution is immutable; call its family for a new one.")
+
+    def __repr__(self) -> str:
+        shown = (f"{k}={v:.6g}" if isinstance(v, float) else f"{k}={v!r}" for k, v in self.params.items())
+        return f"{self.family.name}({', '.join(shown)})"
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], Family]:
+        """Split into parameters and family, for JAX."""
+        return self._free, self.family
+
+    @classmethod
+    def tree_unflatten(cls, family: Family, free: tuple[Any, ...]) -> Distribution:
+        """Rebuild without checks, for JAX."""
+        return cls(family, tuple(free))
+
+
+def _exp(x: Any) -> Any:
+    with np.errstate(over="ignore"):
+        return jnp.exp(x) if isinstance(x, jax.Array) else np.exp(x)

@@ -1,0 +1,111 @@
+"""A model's functions of time and of probability, with their limits at the edges of the support."""
+
+import functools
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxlife.distributions.model import Model
+from jaxlife.distributions.scales import Level, Scale
+from jaxlife.numerics.backend import holds_jax, namespace
+from jaxlife.numerics.precision import common_precision
+
+# function: its value below the support, at 0 and at infinity. None is a limit that depends on the family.
+_EDGES = {
+    "logpdf": (-np.inf, None, -np.inf),
+    "logcdf": (-np.inf, -np.inf, 0.0),
+    "logsf": (0.0, 0.0, -np.inf),
+    "log_hazard": (-np.inf, None, None),
+    "log_reverse_hazard": (-np.inf, np.inf, -np.inf),
+}
+_BLOCK = 16384  # NumPy's temporaries stay in the cache at this length
+
+
+def _on_either_backend(static: int) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Compile for JAX input and run directly on NumPy input. The first `static` arguments are not arrays."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        compiled = jax.jit(function, static_argnums=tuple(range(static)))
+
+        @functools.wraps(function)
+        def dispatch(*arguments: Any) -> Any:
+            options, arrays = arguments[:static], common_precision(arguments[static:])
+            shape = np.broadcast_shapes(*(array.shape for array in arrays))
+            if holds_jax(arrays):
+                return compiled(*options, *arrays)
+            with np.errstate(all="ignore"):
+                if (size := int(np.prod(shape))) <= _BLOCK:
+                    return function(*options, *arrays)[()]
+                flat = [np.broadcast_to(array, shape).ravel() if array.ndim else array for array in arrays]
+                blocks = (
+                    [a[at : at + _BLOCK] if a.ndim else a for a in flat] for at in range(0, size, _BLOCK)
+                )
+                return np.concatenate([function(*options, *block) for block in blocks]).reshape(shape)
+
+        return dispatch
+
+    return decorate
+
+
+@_on_either_backend(3)
+def of_time(model: Model, function: str, limits: bool, x: Any, *values: Any) -> Any:
+    """One of the functions in `_EDGES` at x. `limits` may be False when no x is 0 or infinite."""
+    xp = namespace(x)
+    inside = (x > 0) & (x < xp.inf)
+    state = model.at(model.coefficients(values), xp.log(xp.where(inside, x, 1.0)))
+    result = getattr(state, function)()
+    below, at_zero, at_infinity = _EDGES[function]
+    if function not in ("logcdf", "logsf"):
+        # NaN arises only where a tail has overflowed: no density is left, and that tail's hazard is huge.
+        tail = {"log_hazard": state.logsf, "log_reverse_hazard": state.logcdf}.get(function, float)()
+        result = xp.where(xp.isnan(result), xp.where(tail == -xp.inf, xp.inf, -xp.inf), result)
+    if limits and at_zero is None:
+        at_zero = _limit(model, function, values, -1.0, x)
+    if limits and at_infinity is None:
+        at_infinity = _limit(model, function, values, 1.0, x)
+    for edge, limit in ((x < 0, below), (x == 0, at_zero), (x == xp.inf, at_infinity)):
+        result = result if limit is None else xp.where(edge, limit, result)
+    return xp.where(valid(model, values) & ~xp.isnan(x), result, xp.nan)
+
+
+@_on_either_backend(2)
+def quantile(model: Model, upper: bool, p: Any, *values: Any) -> Any:
+    """The time with probability p below it, or above it if `upper`."""
+    xp = namespace(p)
+    inside = (p > 0) & (p < 1)
+    safe = xp.where(inside, p, 0.5)
+    logit = xp.log(safe) - xp.log1p(-safe)
+    x = from_logit(model, -logit if upper else logit, *values)
+    first, last = (1, 0) if upper else (0, 1)
+    end = model.upper_end(model.coefficients(values))
+    x = xp.where(inside, x, xp.where(p == first, 0.0, xp.where(p == last, end, xp.nan)))
+    return xp.where(valid(model, values), x, xp.nan)
+
+
+@_on_either_backend(1)
+def from_logit(model: Model, logit: Any, *values: Any) -> Any:
+    """The time at which the cdf has this logit. Standard logistic noise gives a random sample."""
+    xp = namespace(logit)
+    x = xp.exp(model.log_quantile(model.coefficients(values), Level(Scale.LOGIT, logit)))
+    return xp.where(valid(model, values), x, xp.nan)
+
+
+def valid(model: Model, values: Sequence[Any]) -> Any:
+    """Whether each parameter is in its range. Traced values cannot raise, so they give NaN."""
+    checks = (domain.contains(value) for domain, value in zip(model.domains, values, strict=True))
+    return functools.reduce(operator.and_, checks, True)
+
+
+def _limit(model: Model, function: str, values: Sequence[Any], side: float, x: Any) -> Any:
+    """The limit of a log-density or log-hazard at 0 (side -1) or infinity, from its trend far out."""
+    xp = namespace(x)
+    reach, flat = (256.0, 1e-10) if x.dtype == float else (32.0, 1e-4)
+    values = values if xp is np else jax.lax.stop_gradient(values)
+    rank = max(map(xp.ndim, values), default=0)
+    log_x = side * reach * xp.array([1.0, 2.0], x.dtype).reshape((2,) + (1,) * rank)
+    near, far = getattr(model.at(model.coefficients(values), log_x), function)()
+    trend = xp.where(far == -xp.inf, -1.0, xp.where(xp.isnan(far - near), side, far - near))
+    return xp.where(xp.abs(trend) < flat, near, trend * xp.inf)

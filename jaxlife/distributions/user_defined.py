@@ -1,0 +1,131 @@
+"""A user's cdf or cumulative hazard as a step, and the checks that it is a distribution."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxlife.distributions.curved_steps import SolvedStep
+from jaxlife.distributions.model import Domain, Model
+from jaxlife.distributions.scales import Deferred, Level, Scale, State
+from jaxlife.distributions.terms import Coefficient, symbols
+from jaxlife.numerics.jet import lifted
+from jaxlife.numerics.precision import float64
+
+_NEEDS_JAX = (
+    jax.errors.TracerArrayConversionError,
+    jax.errors.ConcretizationTypeError,
+    jax.errors.TracerIntegerConversionError,
+)
+
+
+@dataclass(frozen=True)
+class UserFunction(SolvedStep):
+    """A cdf or a cumulative hazard of x; its derivative comes from autodiff."""
+
+    function: Callable[..., Any]
+    keywords: tuple[str, ...] | None
+    is_cdf: bool
+    reads = Scale.LOG_TIME
+    writes = Scale.CLOGLOG
+
+    def call(self, x: Any, *values: Any) -> Any:
+        """The user's function at x."""
+        if self.keywords is None:
+            return self.function(x, *values)
+        return self.function(x, **dict(zip(self.keywords, values, strict=True)))
+
+    def _logs(self, log_x: Any, *values: Any) -> tuple[Any, Any, Any]:
+        """log H, the log of its derivative in log x, and the log-density of log x."""
+        log_x = jnp.broadcast_to(log_x, jnp.broadcast_shapes(*map(jnp.shape, (log_x, *values))))
+        x = jnp.exp(log_x)
+        height, slope = jax.jvp(lambda at: self.call(at, *values), (x,), (jnp.ones_like(x),))
+        log_slope = _log(slope) + log_x
+        if self.is_cdf:
+            certain = height >= 1
+            cumhazard = -jnp.log1p(-jnp.where(certain, 0.5, height))
+            log_height = jnp.where(certain, jnp.inf, _log(cumhazard))
+            return log_height, log_slope + cumhazard - log_height, log_slope
+        return _log(height), log_slope - _log(height), log_slope - height
+
+    def forward(self, state: State, *coefficients: Coefficient) -> State:
+        time = state.on(self.reads)
+        value, log_derivative, log_density = lifted(
+            self._logs, [time.value, *(c.value for c in coefficients)]
+        )
+
+        def level() -> Level:
+            return time.moved(value, log_derivative, self.writes)
+
+        return Deferred(level, lambda: log_density + time.log_slope)
+
+    def guess(self, target: Any, *coefficients: Coefficient) -> Any:
+        return 0.0
+
+
+def _log(x: Any) -> Any:
+    """A logarithm whose derivative stays finite where x is 0."""
+    return jnp.where(x == 0, -jnp.inf, jnp.log(jnp.where(x == 0, 1.0, x)))
+
+
+def user_model(
+    name: str,
+    function: Callable[..., Any],
+    names: tuple[str, ...],
+    domains: tuple[Domain, ...],
+    kind: str,
+    by_keyword: bool,
+) -> Model:
+    """The model of a user's function, once it has been seen to be a distribution on x > 0."""
+    step = UserFunction(symbols(len(names)), function, names if by_keyword else None, kind == "cdf")
+    label = f"the {'cdf' if step.is_cdf else 'cumulative hazard'} of {name}"
+    x = np.exp(np.sinh(np.linspace(-7.2, 7.2, 241)))
+    trials = np.array(list(itertools.islice(itertools.product((0.3, -0.6, 1.0), repeat=len(names)), 243)))
+    values = [domain.constrain(trials[:, [i]]) for i, domain in enumerate(domains)]
+    heights = _evaluate(step, label, names, np.tile(x, (len(trials), 1)), values)
+    faults = [_fault(x, row, step.is_cdf) for row in heights]
+    # A range may be valid only in part, so the function is refused when no trial is a distribution.
+    if all(faults):
+        at = ", ".join(f"{key} = {value[0, 0]:.3g}" for key, value in zip(names, values, strict=True))
+        raise ValueError(f"{label} is not a distribution: {f'with {at}, ' if at else ''}{faults[0]}.")
+    return Model((step,), domains)
+
+
+def _evaluate(step: UserFunction, label: str, names: tuple[str, ...], x: np.ndarray, values: list) -> Any:
+    try:
+        with float64():
+            heights = np.asarray(jax.jit(step.call)(x, *values))
+    except _NEEDS_JAX as error:
+        raise TypeError(
+            f"{label} cannot be traced by JAX. Use jax.numpy (jnp.exp) in place of NumPy, SciPy or math, "
+            "and jnp.where in place of if."
+        ) from error
+    except TypeError as error:
+        raise TypeError(f"{label} failed when called with ({', '.join(('x', *names))}): {error}") from error
+    if heights.shape != x.shape:
+        raise ValueError(f"{label} is not a distribution: it must return one value for each x.")
+    return heights
+
+
+def _fault(x: np.ndarray, height: np.ndarray, is_cdf: bool) -> str | None:
+    """What is wrong with one curve. A NaN from overflow at the far ends is tolerated."""
+    if (undefined := np.isnan(height) & (x > 1e-2) & (x < 3)).any():
+        return f"it is NaN at x = {x[undefined][0]:.3g}"
+    x, height = x[~np.isnan(height)], np.minimum(height[~np.isnan(height)], 1e300)
+    slack = 1e-9
+    if (outside := (height < -slack) | (is_cdf & (height > 1 + slack))).any():
+        at = np.abs(np.log(x[outside])).argmin()
+        allowed = "outside [0, 1]" if is_cdf else "which is negative"
+        return f"it is {height[outside][at]:.3g} at x = {x[outside][at]:.3g}, {allowed}"
+    if (falls := np.diff(height) < -slack * (1 + height[1:])).any():
+        return f"it decreases after x = {x[:-1][falls][0]:.3g}, but it must be increasing"
+    if height[0] > 1e-3:
+        return f"it starts from {height[0]:.3g} as x falls to 0, but it must start from 0"
+    levelled = height[-1] <= height[-2] * (1 + slack) and height[-1] < 30
+    if height[-1] < 0.999 if is_cdf else levelled:
+        return f"it levels off at {height[-1]:.3g}, but it must rise to {1 if is_cdf else 'infinity'}"
+    return None

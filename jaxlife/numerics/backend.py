@@ -1,0 +1,29 @@
+"""The same mathematics runs on NumPy, which needs no compilation, and on JAX, which can be transformed."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+T = TypeVar("T")
+
+
+def holds_jax(*trees: Any) -> bool:
+    """Whether any leaf is a JAX array or tracer."""
+    return any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees))
+
+
+def namespace(*trees: Any) -> Any:
+    """`jax.numpy` if any leaf is a JAX array, and otherwise `numpy`."""
+    return jnp if holds_jax(trees) else np
+
+
+def while_loop(condition: Callable[[T], Any], body: Callable[[T], T], state: T) -> T:
+    """`lax.while_loop` on JAX state, and a Python loop on NumPy state."""
+    if holds_jax(state):
+        return jax.lax.while_loop(condition, body, state)
+    while condition(state):
+        state = body(state)
+    return state

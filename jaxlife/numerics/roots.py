@@ -1,0 +1,69 @@
+"""Invert an increasing function of one real variable, elementwise."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from jax import lax
+
+from jaxlife.numerics.backend import namespace, while_loop
+from jaxlife.numerics.elementary import log
+
+_MAX_ITERATIONS = 300
+_NEWTON_ALONE = 12
+
+
+def invert_increasing(function: Callable[[Any], tuple[Any, Any]], target: Any, guess: Any) -> Any:
+    """The v at which `function(v)[0]` equals `target`; `function(v)[1]` is the log of its derivative.
+
+    The root may have any magnitude, and is differentiable by the implicit function theorem. The libraries'
+    bracketing solvers need a finite bracket, and their Newton solvers have no safeguard.
+    """
+    xp = namespace(target, guess)
+    shape = xp.shape(function(guess + xp.zeros_like(target))[0])
+    finite = xp.isfinite(target)
+    safe_target = xp.where(finite, target, 0.0)
+    start = xp.broadcast_to(xp.where(finite, guess, 0.0), shape).astype(safe_target.dtype)
+    if xp is np:
+        return np.where(finite, _search(function, safe_target, start), target)
+    root = lax.custom_root(
+        lambda v: function(v)[0] - safe_target,
+        start,
+        lambda _, first: _search(function, safe_target, first),
+        lambda linear, change: change / linear(xp.ones_like(change)),
+    )
+    return xp.where(finite, root, target)
+
+
+def _squash(x: Any) -> Any:
+    """Linear near zero and logarithmic far out, so that exponential growth looks straight to Newton."""
+    xp = namespace(x)
+    return xp.sign(x) * xp.where(xp.abs(x) < 1e-5, xp.abs(x), log(1.0 + xp.abs(x)))
+
+
+def _search(function: Callable[[Any], tuple[Any, Any]], target: Any, start: Any) -> Any:
+    xp = namespace(start)
+    limits = xp.finfo(start.dtype)
+    tolerance = float(limits.eps) ** 0.7
+
+    def advance(state: tuple) -> tuple:
+        count, v, low, high, done = state
+        value, log_slope = function(v)
+        above = xp.where(xp.isnan(value), v > start, value > target)
+        low, high = xp.where(above, low, v), xp.where(above, v, high)
+        size = 1.0 + xp.abs(value)
+        close = xp.abs(value - target) < 0.1 * size
+        gap = xp.where(close, value - target, (_squash(value) - _squash(target)) * size)
+        step = gap * xp.exp(-log_slope)
+        resolution = tolerance * (1.0 + xp.abs(v))
+        arrived = close & (xp.abs(step) <= resolution)
+        trusted = (v - step > low) & (v - step < high) & ((count < _NEWTON_ALONE) | (count % 3 != 0))
+        middle = (_squash(low) + _squash(high)) / 2
+        middle = xp.sign(middle) * xp.expm1(xp.abs(middle))
+        middle = xp.where(high - low < 1.0, (low + high) / 2, middle)
+        moved = xp.where(done, v, xp.where(arrived | trusted, v - step, middle))
+        return count + 1, moved, low, high, done | arrived | (high - low <= 4 * limits.eps * (1 + xp.abs(v)))
+
+    widest = xp.full_like(start, limits.max / 4)
+    state = (0, start, -widest, widest, xp.zeros(start.shape, bool))
+    return while_loop(lambda s: (s[0] < _MAX_ITERATIONS) & ~s[4].all(), advance, state)[1]
