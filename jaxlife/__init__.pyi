@@ -1,4 +1,4 @@
-from . import datasets as datasets, generators as generators
+from . import datasets as datasets, generators as generators, properties as properties
 from ._version import __version__ as __version__
 from .data.reading import read as read, read_groups as read_groups
 from .data.sample import Sample as Sample
@@ -35,3 +35,8 @@ from .distributions.distribution import Distribution as Distribution
 from .distributions.family import Family as Family
 from .distributions.registry import families as families, family as family
 from .errors import DataError as DataError, FitWarning as FitWarning, IntegrationWarning as IntegrationWarning
+from .estimation.pure import information as information, loglik as loglik, mle as mle, score as score
+from .inference.batch import BatchFit as BatchFit, fit_batch as fit_batch
+from .inference.comparison import Comparison as Comparison, compare as compare, lr_test as lr_test
+from .inference.fit import Fit as Fit, fit as fit, load as load
+from .inference.nonparametric import nonparametric as nonparametric

@@ -42,7 +42,7 @@ def _as_floats(values: Any, name: str) -> np.ndarray:
             "use jaxlife.read for a file and jaxlife.datasets.load for a bundled data set."
         )
     if np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:

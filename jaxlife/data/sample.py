@@ -55,7 +55,8 @@ class Sample:
                     "event code {} is not 0 or 1; map the codes so that 1 is failed and 0 is censored.",
                     event,
                 )
-            upper = (jnp if is_traced(time, event) else np).where(event == 1, time, np.inf)
+            xp = jnp if is_traced(time, event) else np
+            upper = xp.where(event == 1, time, xp.where(event == 0, np.inf, np.nan))
         self._fill(time, upper, entry, weights, Kinds(censored=event is not None))
 
     @classmethod

@@ -43,7 +43,7 @@ class Flexible(Step):
         beta, gamma = coefficients
         time = state.on(Scale.LOG_TIME)
         rising, falling = exp(beta.log + time.value), exp(gamma.log - time.value)
-        return time.moved(rising - falling, log(rising + falling), Scale.CLOGLOG)
+        return time.moved(rising - falling, log(rising + falling), scale=Scale.CLOGLOG)
 
     def backward(self, level: Level, *coefficients: Coefficient) -> Level:
         beta, gamma = coefficients

@@ -32,7 +32,7 @@ class Level:
     value: Number
     log_slope: Number = 0.0
 
-    def moved(self, value: Number, log_derivative: Number = None, scale: Scale | None = None) -> Level:
+    def moved(self, value: Number, log_derivative: Number = None, *, scale: Scale | None = None) -> Level:
         """The level after a step with this result and this log-derivative."""
         log_slope = self.log_slope if log_derivative is None else self.log_slope + log_derivative
         return Level(scale or self.scale, value, log_slope)
@@ -50,7 +50,7 @@ class Level:
                 return self.moved(*cloglog_to_loglog(self.value), scale=scale)
             case Scale.CLOGLOG, Scale.LOGIT:
                 log_cdf, log_ratio = cloglog_cdf(self.value)
-                return self.moved(log_cdf + exp(self.value), -log_ratio, scale)
+                return self.moved(log_cdf + exp(self.value), -log_ratio, scale=scale)
             case Scale.LOGIT, Scale.CLOGLOG:
                 return self.moved(*logit_to_cloglog(self.value), scale=scale)
             case (Scale.LOG_TIME, _) | (_, Scale.LOG_TIME):

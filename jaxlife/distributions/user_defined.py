@@ -59,7 +59,7 @@ class UserFunction(SolvedStep):
         )
 
         def level() -> Level:
-            return time.moved(value, log_derivative, self.writes)
+            return time.moved(value, log_derivative, scale=self.writes)
 
         return Deferred(level, lambda: log_density + time.log_slope)
 

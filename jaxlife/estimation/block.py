@@ -1,0 +1,91 @@
+"""`Block`: data sets of one padded length, ready to be searched."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxlife.data.sample import Kinds, Sample
+from jaxlife.distributions.family import Spread
+from jaxlife.estimation.estimators import ESTIMATORS
+from jaxlife.estimation.execution import aligned_empty
+from jaxlife.estimation.rows import Rows, has_failed, make_rows, typical_time
+from jaxlife.estimation.starts import summarise
+
+
+class Block(NamedTuple):
+    """Each array's first axis runs over data sets."""
+
+    rows: Rows
+    centre: np.ndarray
+    spread: Spread
+    # The weights were divided by this, so that a failure weighs about 1 and tolerances keep their meaning.
+    weight_unit: np.ndarray
+
+
+def make_block(rows: Rows, length: int, estimator: str = "mle") -> Block:
+    """Summarise rows of shape (sets, n), arrange them for the estimator and pad them to `length`."""
+    centre, spread = summarise(rows)
+    rows = ESTIMATORS[estimator].arrange(rows)
+    unit = np.ones(len(centre))
+    if rows.weight.strides != (0, 0):  # a broadcast 1 needs no scaling
+        failures = rows.weight * has_failed(rows)
+        unit = failures.sum(axis=-1) / np.count_nonzero(failures, axis=-1)
+        rows = rows._replace(weight=rows.weight / unit[:, None])
+    padded = jax.tree.map(lambda column: _padded(column, length, column[:, -1:]), rows._replace(weight=None))
+    return Block(padded._replace(weight=_padded(rows.weight, length, 0.0)), centre, spread, unit)
+
+
+def unit_weights(shape: tuple[int, ...]) -> np.ndarray:
+    """Weights of 1 that take no memory."""
+    return np.broadcast_to(1.0, shape)
+
+
+def stack(samples: list[Sample]) -> Rows:
+    """Samples of any lengths as rows of shape (sets, longest). Short ones repeat a row with weight 0."""
+    columns = [np.concatenate(parts) for parts in zip(*(s.tree_flatten()[0] for s in samples), strict=True)]
+    lower, upper, entry, weight = columns
+    # Rows that say nothing are left out, since they could sit where a likelihood overflows.
+    informative = (weight > 0) & ((upper < np.inf) | (lower > entry))
+    owner = np.repeat(np.arange(len(samples)), [len(sample) for sample in samples])
+    sizes = np.bincount(owner[informative], minlength=len(samples))[:, None]
+    position = np.arange(sizes.max())
+    if len(samples) == 1 and informative.all():
+        lower, upper, entry, weight = (column[None] for column in columns)
+    else:
+        index = np.flatnonzero(informative)[
+            np.cumsum(sizes)[:, None] - sizes + np.minimum(position, sizes - 1)
+        ]
+        lower, upper, entry, weight = (column[index] for column in columns)
+    kinds = Kinds(*map(any, zip(*(sample._kinds for sample in samples), strict=True)))
+    return make_rows(lower, upper, entry, weight * (position < sizes), kinds)
+
+
+def thinned(block: Block, length: int) -> Block:
+    """A smaller stand-in for long data: evenly spaced rows of each kind, carrying that kind's weight."""
+    return block._replace(rows=jax.tree.map(lambda *c: np.stack(c), *_each_thinned(block.rows, length)))
+
+
+def _each_thinned(rows: Rows, length: int) -> Any:
+    for index in range(len(rows.time)):
+        one = jax.tree.map(lambda column: column[index], rows)  # noqa: B023
+        failed = np.broadcast_to(has_failed(one), one.time.shape)
+        groups = [kind for kind in (failed, ~failed) if one.weight[kind].any()]
+        order = np.argsort(typical_time(one))
+        chosen, weights = [], []
+        for group in groups:
+            members, count = order[group[order]], length // len(groups)
+            cumulative = np.cumsum(one.weight[members])
+            share = cumulative[-1] / count
+            chosen.append(members[np.searchsorted(cumulative, (np.arange(count) + 0.5) * share)])
+            weights.append(np.full(count, share))
+        picked = np.concatenate(chosen)
+        small = jax.tree.map(lambda column: column[picked], one)  # noqa: B023
+        yield small._replace(weight=np.concatenate(weights) * length / one.weight.sum())
+
+
+def _padded(column: np.ndarray, length: int, filler: Any) -> np.ndarray:
+    padded = aligned_empty((len(column), length), column.dtype)
+    padded[:, : column.shape[1]] = column
+    padded[:, column.shape[1] :] = filler
+    return padded

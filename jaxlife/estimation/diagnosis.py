@@ -1,0 +1,67 @@
+"""Say why a climb that found no interior maximum ended where it did: an edge, a ridge, or too few steps."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxlife.estimation.climb import End
+from jaxlife.estimation.status import Status
+
+_FLAT = 1e-6  # curvature, in log-likelihood per squared search coordinate
+_FAR = 5.0  # in search coordinates: a factor of 150
+_DEPENDENT = 1e-10
+
+
+def diagnose(
+    end: End, origin: np.ndarray, home: np.ndarray, ridges: Callable[[np.ndarray], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The status and the direction of each end.
+
+    `origin` is where each climb began and `home` the family's own start. `ridges(index)` marks, for some
+    of the ends, the parameters that the data cannot tell apart anywhere.
+    """
+    finite = np.isfinite(end.loss)
+    curvature, axes = np.linalg.eigh(end.hessian)
+    slope = np.abs(np.einsum("bij,bi->bj", axes, end.gradient))
+    noise = np.minimum(1e-13 * np.abs(curvature).max(axis=1, keepdims=True), 1e-3)
+    with np.errstate(all="ignore"):
+        within_reach = np.where(curvature > slope, slope**2 / (2 * curvature), slope - curvature / 2)
+    stationary = finite & (within_reach < 10 * _FLAT + noise).all(axis=1)
+    flat = curvature < _FLAT + noise
+    flat[:, 0] = True
+    involved = np.einsum("bij,bj->bi", axes**2, flat) > 0.01
+
+    away = end.position - home
+    outward = (np.abs(away) > _FAR) & (away * (end.position - origin) > 0)
+    ran = finite & (outward & (np.abs(end.position - origin) > _FAR / 2)).any(axis=1)
+    # Beside the main runaway, a parameter that has gone a fair way too is part of the same limit.
+    runaway = np.abs(away) > np.minimum(_FAR, 0.5 * np.abs(away).max(axis=1, keepdims=True))
+    named = np.where(stationary[:, None], involved | (np.abs(away) > 3 * _FAR), runaway)
+    at_edge = stationary | ran
+    status = np.where(at_edge, Status.boundary, Status.not_converged).astype(np.int8)
+    direction = (np.where(away < 0, -1, 1) * named * at_edge[:, None]).astype(np.int8)
+
+    # A lone parameter that still has a slope is on a plateau, and the other axes are well curved.
+    lone = (involved.sum(axis=1) == 1) & (curvature[:, 0] != 0) & ran
+    if (doubtful := np.flatnonzero(at_edge & ~(lone & stationary))).size:
+        traded = ridges(doubtful)
+        # An unbounded climb on too few rows has dependent scores too, but it is no ridge.
+        on_ridge = traded.any(axis=1) & stationary[doubtful]
+        status[doubtful[on_ridge]] = Status.not_identified
+        direction[doubtful[on_ridge]] = traded[on_ridge]
+    return status, direction
+
+
+def dependent_scores(scores: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """The parameters whose scores are linearly dependent at every usable point.
+
+    `scores` has shape (sets, points, reweightings, parameters), and is all zeros at an unusable point.
+    """
+    size = scores.shape[-1]
+    usable = np.asarray(scores.any(axis=(2, 3)))
+    largest = np.abs(scores).max(axis=2, keepdims=True)
+    scaled = scores / np.where(largest > 1e-12 * largest.max(axis=3, keepdims=True), largest, np.inf)
+    pins = np.broadcast_to((np.eye(size) * ~free[:, None, :])[:, None], (*scores.shape[:2], size, size))
+    _, strength, axes = np.linalg.svd(np.concatenate([scaled, pins], axis=2), full_matrices=False)
+    traded = np.einsum("bpj,bpji->bpi", strength < _DEPENDENT, axes**2) > 1e-8
+    return (traded | ~usable[..., None]).all(axis=1) & usable.any(axis=1)[:, None]

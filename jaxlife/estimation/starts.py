@@ -1,0 +1,75 @@
+"""Data-driven starting points, in search coordinates."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from jaxlife.distributions.family import Family, Spread
+from jaxlife.estimation.rows import Rows, has_failed, typical_time
+from jaxlife.numerics.backend import namespace
+
+_WIDTHS = (1.5, 3.0, 5.0, 8.0)
+CANDIDATES = 384
+
+
+def summarise(rows: Rows) -> tuple[Any, Spread]:
+    """The mean of the log times and their spread about it."""
+    xp = namespace(rows)
+    time, weight = typical_time(rows), rows.weight
+    if rows.failed is not None:
+        # A fleet of survivors at one age says little about spread, so it counts no more than the failures.
+        failed = has_failed(rows)
+        failures = xp.sum(weight * failed, axis=-1, keepdims=True)
+        survivors = xp.sum(weight, axis=-1, keepdims=True) - failures
+        weight = xp.where(failed, weight, weight * failures / xp.maximum(survivors, failures))
+    total = xp.einsum("...i->...", weight)
+    centre = xp.einsum("...i,...i->...", weight, time) / total
+    offset = time - centre[..., None]
+    sd = xp.sqrt(xp.einsum("...i,...i,...i->...", weight, offset, offset) / total)
+    below, above = -offset.min(axis=-1), offset.max(axis=-1)
+    # The floors keep a start from putting an outlier so deep in a tail that the likelihood overflows.
+    sd = xp.where(below + above > 1e-12, xp.maximum(sd, xp.maximum(below, above) / 20), 1.0)
+    return centre, Spread(sd, xp.maximum(below, sd), xp.maximum(above, sd))
+
+
+@np.errstate(all="ignore")
+def central_start(family: Family, spread: Spread) -> Any:
+    """The family's own start for each data set; NaN where it has none."""
+    xp = spread.xp
+    columns = [xp.broadcast_to(column, spread.sd.shape) for column in family._start(spread)]
+    return xp.stack(columns, axis=-1).astype(spread.sd.dtype)
+
+
+def start_count(family: Family) -> int:
+    """How many climbs make a full search. Set by comparison with far larger searches; see docs/fitting.md."""
+    free = len(family.parameters)
+    return {0: 1, 1: 4, 2: 8, 3: 24}.get(free, 16 * free - 16)
+
+
+@functools.cache
+def offsets(count: int, size: int) -> np.ndarray:
+    """Zero, then evenly scattered points in boxes of several widths: Roberts's low-discrepancy sequence."""
+    root = 2.0
+    for _ in range(40):
+        root = (1 + root) ** (1 / (size + 1))
+    index = np.arange(count)[:, None]
+    uniform = (0.5 + index * root ** -np.arange(1.0, size + 1)) % 1
+    return (2 * uniform - 1) * np.take(_WIDTHS, index - 1, mode="wrap")
+
+
+def candidates(central: Any, centre: Any, spread: Spread) -> Any:
+    """Many more points than can be climbed from, for when a family's start is unknown or hopeless.
+
+    An unknown parameter may be a shape, a time, a rate, a power of one, or an exponent of the time itself.
+    """
+    xp = spread.xp
+    size = central.shape[-1]
+    zero, sharpness = xp.zeros_like(centre), -xp.log(spread.sd)
+    rate = -centre / spread.sd
+    guesses = [zero, zero, centre, -centre, -centre, sharpness, -2 * centre, rate, -xp.log(1 + abs(centre))]
+    choice = np.random.default_rng(0).integers(len(guesses), size=(CANDIDATES, size))
+    choice[0] = 0
+    known = central[..., None, :]
+    base = xp.where(xp.isfinite(known), known, xp.stack(guesses, axis=-1)[..., choice])
+    return base + xp.asarray(offsets(CANDIDATES, size) / 2, base.dtype)

@@ -1,0 +1,213 @@
+"""Rank families on one sample, and test one fit against another."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jaxlife.data.sample import Sample, describe_counts
+from jaxlife.distributions import registry
+from jaxlife.distributions.family import Family
+from jaxlife.errors import FitWarning, require_choice
+from jaxlife.estimation.batches import Plan, admit
+from jaxlife.estimation.execution import in_parallel
+from jaxlife.estimation.rows import take
+from jaxlife.estimation.status import Status, refused
+from jaxlife.inference import goodness
+from jaxlife.inference.fit import Fit, fit_quietly
+from jaxlife.inference.summaries import CRITERIA
+from jaxlife.inference.text import Display, Displayed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The slowest to compile come first, so that the threads finish together.
+DEFAULT_FAMILIES = (
+    *("PGR", "TROWIE", "PER", "RFWE", "RIW"),
+    *("Gamma", "LogLogistic", "Weibull", "LogNormal", "Rayleigh", "Exponential"),
+)
+
+
+def compare(
+    data: Any, families: Sequence[Family | str] | str | None = None, *, criterion: str = "aic"
+) -> Comparison:
+    """Fit several families to one sample and rank them.
+
+    Args:
+        data: as for `fit`.
+        families: a list, or "all". By default the papers' five new models and six classical ones.
+        criterion: "aic", "aicc", "bic" or "hqic".
+    """
+    return run_comparison(data, families, criterion)
+
+
+def named_families(families: Sequence[Family | str] | Family | str | None) -> dict[str, Family]:
+    """A user's choice of families under distinct names, each once."""
+    if isinstance(families, Family | str):
+        families = registry.families() if str(families).lower() == "all" else [families]
+    named: dict[str, Family] = {}
+    for family in dict.fromkeys(map(registry.as_family, DEFAULT_FAMILIES if families is None else families)):
+        clashes = sum(other.name == family.name for other in named.values())
+        named[f"{family.name} ({clashes + 1})" if clashes else family.name] = family
+    if not named:
+        raise ValueError("families is empty; list at least one, or leave it out for the default list.")
+    return named
+
+
+def run_comparison(
+    data: Any, families: Any, criterion: str, progress: Callable[[int], None] | None = None
+) -> Comparison:
+    """`compare`, calling `progress(1)` as each family finishes."""
+    require_choice("criterion", criterion, CRITERIA)
+    named = named_families(families)
+    sample, _ = admit(Plan.of(next(iter(named.values()))), data)
+
+    def attempt(family: Family) -> Fit:
+        try:
+            return fit_quietly(Plan.of(family), sample)
+        except Exception as error:  # a user's family can raise anything, and must not stop the others
+            estimates = take(refused(1, len(family._names)), 0)._replace(status=np.int8(Status.not_converged))
+            return Fit(
+                family, sample, "mle", estimates, f"The fit failed with {type(error).__name__}: {error}"
+            )
+        finally:
+            if progress:
+                progress(1)
+
+    def standing(entry: tuple[str, Fit]) -> tuple:
+        value = getattr(entry[1], criterion)
+        return not entry[1].converged, np.inf if np.isnan(value) else round(value, 8), round(entry[1].aic, 8)
+
+    fits = zip(named, in_parallel(attempt, named.values()), strict=True)
+    return Comparison(dict(sorted(fits, key=standing)), criterion, sample)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Displayed):
+    """Fits of several families to one sample, best first. Those that did not converge come last."""
+
+    fits: dict[str, Fit]
+    criterion: str
+    data: Sample
+
+    @property
+    def best(self) -> Fit:
+        """The converged fit with the lowest criterion."""
+        first = next(iter(self.fits.values()))
+        if not first.converged:
+            raise ValueError("no family converged, so none is best; each fit's message says why.")
+        return first
+
+    @functools.cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each family. `delta` and `weight` are among the converged fits alone."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns).set_index("family")
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the table should know, in plain words."""
+        notes = [
+            f"{name} is the same model as {twin}, in another form." for name, twin in self._twins.items()
+        ]
+        notes += [f"{name}: {fit.message}" for name, fit in self.fits.items() if fit.status != "converged"]
+        return notes if goodness.has_statistics(self.data) else [*notes, goodness.UNAVAILABLE]
+
+    @functools.cached_property
+    def _twins(self) -> dict[str, str]:
+        """Fits with as many parameters and the same curve as one above them."""
+        twins: dict[str, str] = {}
+        converged = [(name, fit) for name, fit in self.fits.items() if fit.converged]
+        p = np.array([1e-6, 0.01, 0.3, 0.7, 0.999999])
+        for position, (name, fit) in enumerate(converged):
+            for other_name, other in converged[:position]:
+                alike = len(fit.params) == len(other.params) and np.isclose(
+                    fit.loglik, other.loglik, 1e-9, 1e-7
+                )
+                if alike and np.allclose(fit.dist.ppf(p), other.dist.ppf(p), rtol=1e-5, atol=0):
+                    twins.setdefault(name, other_name)
+        return twins
+
+    @functools.cached_property
+    def _columns(self) -> dict[str, Any]:
+        fits = list(self.fits.values())
+        columns: dict[str, Any] = {"family": list(self.fits), "k": [len(fit.params) for fit in fits]}
+        columns |= {name: np.array([getattr(fit, name) for fit in fits]) for name in ("loglik", *CRITERIA)}
+        values = np.where([fit.converged for fit in fits], columns[self.criterion], np.nan)
+        with np.errstate(invalid="ignore"):
+            columns["delta"] = values - values[0]
+            support = np.exp(-columns["delta"] / 2)
+            columns["weight"] = support / np.nansum(support)
+        columns |= dict(
+            zip(goodness.STATISTICS, np.array([self._statistics(fit) for fit in fits]).T, strict=True)
+        )
+        columns["status"] = [fit.status for fit in fits]
+        columns["note"] = [
+            f"same model as {self._twins[name]}" if name in self._twins else "" for name in self.fits
+        ]
+        return columns
+
+    def _statistics(self, fit: Fit) -> np.ndarray:
+        if not goodness.has_statistics(self.data) or fit._estimates.status >= Status.not_converged:
+            return np.full(len(goodness.STATISTICS), np.nan)
+        return goodness.observed_statistics(fit.family, self.data, fit._estimates.unconstrained)
+
+    def _display(self) -> Display:
+        columns = {
+            name: [round(float(v), 3) if isinstance(v, float) else v for v in values]
+            for name, values in self._columns.items()
+            if name != "note"
+        }
+        return Display(f"Ranked by {self.criterion}, {describe_counts(self.data)}", columns, self.notes)
+
+
+class LikelihoodRatio(NamedTuple):
+    """The result of `lr_test`."""
+
+    statistic: float
+    df: int
+    p_value: float
+
+
+def lr_test(smaller_fit: Fit, larger_fit: Fit) -> LikelihoodRatio:
+    """The likelihood-ratio test of a family against a larger one that contains it, on the same data.
+
+    The p-value is from the chi-squared distribution. It is conservative when the smaller family lies on
+    the edge of the larger one, as the exponential does in the Gompertz.
+    """
+    from scipy import special
+
+    for fit in (smaller_fit, larger_fit):
+        if not isinstance(fit, Fit) or fit.estimator != "mle":
+            raise ValueError("lr_test needs two fits made with estimator 'mle'.")
+        if fit._estimates.status > Status.boundary:
+            raise ValueError(f"lr_test cannot use {fit.family.name}, which is {fit.status}. {fit.message}")
+        if fit.status == "boundary":
+            message = f"{fit.family.name} has no interior maximum, so the p-value is only a rough guide."
+            warnings.warn(message, FitWarning, stacklevel=2)
+    if not np.array_equal(_sorted_rows(smaller_fit.data), _sorted_rows(larger_fit.data)):
+        raise ValueError("lr_test needs two fits to the same data.")
+    names = smaller_fit.family.name, larger_fit.family.name
+    df = len(larger_fit.params) - len(smaller_fit.params)
+    if df < 1:
+        raise ValueError(
+            f"{names[0]} must have fewer parameters than {names[1]}; pass the smaller fit first."
+        )
+    statistic = 2 * (larger_fit.loglik - smaller_fit.loglik)
+    if statistic < -1e-5:
+        raise ValueError(
+            f"{names[0]} fits better than {names[1]}, so it is not nested in it; compare by AIC."
+        )
+    statistic = max(statistic, 0.0)
+    return LikelihoodRatio(statistic, df, float(special.chdtrc(df, statistic)))
+
+
+def _sorted_rows(sample: Sample) -> np.ndarray:
+    columns = np.array(sample.tree_flatten()[0])
+    return columns[:, np.lexsort(columns)]

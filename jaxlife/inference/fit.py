@@ -1,0 +1,244 @@
+"""`fit` and the `Fit` that it returns."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxlife.data.sample import Sample, describe_counts
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.family import Family
+from jaxlife.errors import FitWarning, require_choice
+from jaxlife.estimation.batches import Plan, admit, fit_samples
+from jaxlife.estimation.estimators import ESTIMATORS
+from jaxlife.estimation.pure import loglik
+from jaxlife.estimation.rows import take
+from jaxlife.estimation.status import Estimates, Status, explain
+from jaxlife.inference import goodness, intervals, prediction, storage, summaries
+from jaxlife.inference.replicates import describe_statuses
+from jaxlife.inference.text import Display, Displayed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def fit(
+    family: Family | str,
+    data: Any,
+    *,
+    start: Mapping[str, float] | None = None,
+    optimizer: Any = "newton",
+    estimator: str = "mle",
+) -> Fit:
+    """Fit a family to one data set. A fit that did not converge issues a `FitWarning`.
+
+    Args:
+        family: a family or its name.
+        data: a `Sample`, an array of exact times, or `scipy.stats.CensoredData`.
+        start: climb from these values only, instead of searching from many data-driven starts.
+        optimizer: "newton", "bfgs" or an optax transformation.
+        estimator: "mle", "mps", "ls", "wls", "cvm" or "ad".
+    """
+    result = fit_quietly(Plan.of(family, optimizer, estimator), data, start)
+    if not result.converged:
+        warnings.warn(f"{result.family.name}: {result.status}. {result.message}", FitWarning, stacklevel=2)
+    return result
+
+
+def fit_quietly(plan: Plan, data: Any, start: Mapping[str, float] | None = None) -> Fit:
+    """A batch of one."""
+    sample, usable = admit(plan, data)
+    estimates = take(fit_samples(plan, [usable], plan.start(start, 1)), 0)
+    return Fit(plan.family, sample, plan.task.estimator, estimates, message_for(plan, estimates))
+
+
+def message_for(plan: Plan, estimates: Estimates) -> str:
+    """The advice that goes with one result."""
+    return explain(plan.family, estimates, "log-likelihood" if plan.task.estimator == "mle" else "objective")
+
+
+def load(path: str | os.PathLike, family: Family | Sequence[Family] | None = None) -> Fit:
+    """Read a fit that `Fit.save` wrote. If it used families of your own, pass them as `family`."""
+    supplied = [] if family is None else [family] if isinstance(family, Family) else list(family)
+    loaded = Fit(*storage.read_fit(path, supplied))
+    if supplied and loaded.converged:
+        recomputed = loglik(loaded.family, loaded.params, loaded.data)
+        if not np.isclose(recomputed, loaded.loglik, rtol=1e-7, atol=1e-6):
+            raise ValueError(
+                f"the family passed is not the one that was fitted: it gives a log-likelihood of "
+                f"{recomputed:.8g} where {path} has {loaded.loglik:.8g}."
+            )
+    return loaded
+
+
+def _criterion(name: str, meaning: str) -> Any:
+    def value(self: Fit) -> float:
+        return float(summaries.criterion(name, self.loglik, len(self.family.parameters), self.n))
+
+    return property(value, doc=meaning)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Displayed):
+    """A family fitted to one sample. `message` explains `status` and says what to do about it."""
+
+    family: Family
+    data: Sample
+    estimator: str
+    _estimates: Estimates
+    message: str
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The estimates. Where the fit did not converge, the best point found."""
+        return {k: float(v) for k, v in summaries.natural(self.family, self._estimates.unconstrained).items()}
+
+    @property
+    def se(self) -> dict[str, float]:
+        """Standard errors, from the observed information for "mle". NaN unless converged."""
+        return {k: float(v) for k, v in summaries.standard_errors(self.family, self._estimates).items()}
+
+    @property
+    def cov(self) -> np.ndarray:
+        """The covariance matrix, in the order of `params`."""
+        return summaries.covariance(self.family, self._estimates)
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood at the estimates."""
+        return float(self._estimates.objective)
+
+    @property
+    def n(self) -> float:
+        """The number of units: the sum of the weights."""
+        return np.nan if self.data is None else self.data.n
+
+    aic = _criterion("aic", "2k - 2 loglik.")
+    aicc = _criterion("aicc", "AIC + 2k(k + 1)/(n - k - 1), which the papers call CAIC.")
+    bic = _criterion("bic", "k log n - 2 loglik.")
+    hqic = _criterion("hqic", "2k log log n - 2 loglik.")
+
+    @property
+    def status(self) -> str:
+        """How the search ended: "converged", "local_maximum", "boundary" and so on."""
+        return Status(int(self._estimates.status)).name
+
+    @property
+    def converged(self) -> bool:
+        """Whether the estimates are an interior maximum."""
+        return bool(self._estimates.converged)
+
+    @property
+    def dist(self) -> Distribution:
+        """The fitted distribution."""
+        if np.isnan(self._estimates.unconstrained).any():
+            raise ValueError(f"this fit has no estimates. {self.message}")
+        return prediction.member(self.family, self._estimates.unconstrained)
+
+    def confint(
+        self, *, level: float = 0.95, method: str = "log", n_boot: int = 999, seed: int = 0
+    ) -> intervals.Intervals:
+        """Confidence intervals as {name: (low, high)}; NaN unless the fit converged.
+
+        `method` is "log" (Wald on the unconstrained scale), "wald", "profile" or "bootstrap" (parametric
+        BCa with `n_boot` replicates, counted by status in the result's `replicates`).
+        """
+        require_choice("method", method, intervals.METHODS)
+        replicates, plan, fitted = None, self._plan, self._estimates
+        if method in ("log", "wald") or not self.converged:
+            limits = summaries.wald_limits(self.family, fitted, level, method)
+        elif method == "profile":
+            (free,) = intervals.by_profile(plan, [self.data], take(fitted, None), level)
+            limits = summaries.named_limits(self.family, free)
+        else:
+            free, replicates = intervals.by_bootstrap(plan, self.data, fitted, level, n_boot, seed)
+            limits = summaries.named_limits(self.family, free)
+            warn_of_replicates(replicates, "Those at a boundary count as extreme; the rest are left out.")
+        result = intervals.Intervals(
+            {name: (float(low), float(high)) for name, (low, high) in limits.items()}
+        )
+        result.replicates = replicates
+        return result
+
+    def profile(self, name: str, values: Any) -> np.ndarray:
+        """The log-likelihood with one parameter held at each of `values` and the others refitted."""
+        self.family._require_known({name: values})
+        self._require_estimates("profile")
+        held = self.family._domain(name).unconstrain(np.asarray(self.family._checked(name, values), float))
+        which = self.family._names.index(name)
+        curve = intervals.profile_curve(self._plan, self.data, self._estimates, which, np.ravel(held))
+        return curve.reshape(np.shape(held))
+
+    def predict(self, quantity: str, at: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+        """A DataFrame of at, estimate, lower and upper, with delta-method limits that stay in range.
+
+        `quantity` is "sf", "cdf", "hazard" or "cumhazard" at times, "ppf" at probabilities, or "mean".
+        """
+        import pandas as pd
+
+        self._require_estimates("predict")
+        return pd.DataFrame(prediction.predict(self.family, self._estimates, quantity, at, level))
+
+    def gof(self, *, n_boot: int = 999, seed: int = 0) -> pd.DataFrame:
+        """KS, AD, CvM, A* and W*, with p-values from a bootstrap that refits every replicate.
+
+        `n_boot=0` gives the statistics alone. `attrs["replicates"]` counts the refits by status.
+        """
+        import pandas as pd
+
+        self._require_estimates("gof")
+        observed = goodness.observed_statistics(self.family, self.data, self._estimates.unconstrained)
+        p_value, replicates = observed * np.nan, dict[str, int]()
+        if n_boot != 0:
+            arguments = self._plan, self.data, self._estimates, observed, n_boot, seed
+            p_value, replicates = goodness.bootstrap_p_values(*arguments)
+            if replicates.keys() & {"not_converged", "invalid_data"}:
+                warn_of_replicates(replicates, "Those without a fitted curve are left out of the p-values.")
+        table = pd.DataFrame({"statistic": observed, "p_value": p_value}, index=list(goodness.STATISTICS))
+        table.attrs["replicates"] = replicates
+        return table
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the fit and its data as JSON, for `jaxlife.load`."""
+        if self.data is None:
+            raise ValueError(f"there is no fit to save. {self.message}")
+        stored = storage.Stored(self.family, self.data, self.estimator, self._estimates, self.message)
+        storage.write_fit(path, stored)
+
+    @property
+    def _plan(self) -> Plan:
+        return Plan.of(self.family, estimator=self.estimator)
+
+    def _require_estimates(self, method: str) -> None:
+        if self._estimates.status >= Status.not_converged:
+            raise ValueError(
+                f"{method} needs a fitted curve, but the status is {self.status}. {self.message}"
+            )
+
+    def _display(self) -> Display:
+        limits = self.confint().values()
+        columns: dict[str, list] = {
+            "parameter": list(self.params),
+            "estimate": list(self.params.values()),
+            "se": list(self.se.values()),
+            "lower 95%": [low for low, _ in limits],
+            "upper 95%": [high for _, high in limits],
+        }
+        counts = "" if self.data is None else f", {describe_counts(self.data)}"
+        criteria = ", ".join(
+            f"{c.upper().replace('CC', 'Cc')} {getattr(self, c):.3f}" for c in summaries.CRITERIA
+        )
+        notes = [f"log-likelihood {self.loglik:.4f}, {criteria}", f"{self.status}: {self.message}"]
+        return Display(f"{self.family.name} by {ESTIMATORS[self.estimator].title}{counts}", columns, notes)
+
+
+def warn_of_replicates(replicates: dict[str, int], treatment: str) -> None:
+    """Say how many bootstrap refits found no interior maximum, if any."""
+    if replicates.keys() - {"converged", "local_maximum"}:
+        message = f"some bootstrap replicates did not converge: {describe_statuses(replicates)}. {treatment}"
+        warnings.warn(message, FitWarning, stacklevel=3)

@@ -1,0 +1,125 @@
+"""Goodness-of-fit statistics for complete and right-censored data, and their bootstrap p-values."""
+
+import numpy as np
+
+from jaxlife.data.sample import Sample
+from jaxlife.distributions.family import Family
+from jaxlife.errors import DataError
+from jaxlife.estimation.batches import Plan
+from jaxlife.estimation.block import stack
+from jaxlife.estimation.coordinates import coefficients
+from jaxlife.estimation.rows import Rows
+from jaxlife.estimation.status import Estimates, Status
+from jaxlife.inference.replicates import count_statuses, refit_replicates
+
+STATISTICS = ("ks", "ad", "cvm", "a_star", "w_star")
+UNAVAILABLE = (
+    "KS, AD, CvM, A* and W* need complete or right-censored data without delayed entry. For these data, "
+    "rank families by AIC or BIC, test nested ones with lr_test, and plot the fit over "
+    "jaxlife.nonparametric."
+)
+
+
+def has_statistics(sample: Sample) -> bool:
+    """Whether the statistics are defined for this kind of sample."""
+    return not (sample._kinds.bounded or sample._kinds.truncated)
+
+
+def observed_statistics(family: Family, sample: Sample, unconstrained: np.ndarray) -> np.ndarray:
+    """The five statistics of one sample."""
+    if not has_statistics(sample):
+        raise DataError(UNAVAILABLE)
+    return statistics(family, stack([sample]), unconstrained[None])[0]
+
+
+def bootstrap_p_values(
+    plan: Plan, sample: Sample, fitted: Estimates, observed: np.ndarray, n_boot: int, seed: int
+) -> tuple[np.ndarray, dict[str, int]]:
+    """The share of refitted replicates that fit as badly, and the count of each status."""
+    estimates, replicated = refit_replicates(
+        plan,
+        sample,
+        fitted,
+        n_boot,
+        seed,
+        lambda rows, found: statistics(plan.family, rows, found.unconstrained),
+    )
+    # An edge or a ridge still gives a fitted curve.
+    replicated = replicated[estimates.status <= Status.not_identified]
+    with np.errstate(invalid="ignore"):
+        p = (1 + (~(replicated < observed)).sum(axis=0)) / (1 + len(replicated))
+    return np.where(np.isnan(observed) | (len(replicated) == 0), np.nan, p), count_statuses(estimates.status)
+
+
+@np.errstate(all="ignore")
+def statistics(family: Family, rows: Rows, unconstrained: np.ndarray) -> np.ndarray:
+    """Shape (sets, 5). Each compares the fitted cdf with the Kaplan-Meier curve, as far as that is known."""
+    from scipy import special
+
+    if rows.failed is None and (rows.weight == 1).all():
+        time, weight, failed = np.sort(rows.time, axis=1), rows.weight[:1], np.ones((1, 1), bool)
+    else:
+        failed = np.ones(rows.time.shape, bool) if rows.failed is None else rows.failed
+        order = np.lexsort((~failed, rows.time), axis=1)
+        time, weight, failed = (
+            np.take_along_axis(c, order, axis=1) for c in (rows.time, rows.weight, failed)
+        )
+    at_risk = np.cumsum(weight[:, ::-1], axis=1)[:, ::-1]
+    empirical, n = 1 - np.cumprod(1 - failed * weight / at_risk, axis=1), at_risk[:, 0]
+
+    model = family._model
+    state = model.at(coefficients(model, list(unconstrained.T[..., None])), time)
+    log_cdf, log_sf = state.logcdf(), state.logsf()
+    ks, ad, cvm = _distances(log_cdf, log_sf, empirical)
+
+    # Chen and Balakrishnan: the same distances after standardising the normal scores.
+    scores = np.copysign(special.ndtri_exp(np.minimum(log_cdf, log_sf)), log_cdf - log_sf)
+    mean, sd = _normal_fit(scores, weight, failed)
+    scores = (scores - mean) / (sd * np.sqrt(n / (n - 1))[:, None])
+    near = special.log_ndtr(-np.abs(scores))
+    far = np.log1p(-np.exp(near))
+    _, a, w = _distances(np.where(scores < 0, near, far), np.where(scores < 0, far, near), empirical)
+    return np.stack([ks, n * ad, n * cvm, a * (n + 0.75 + 2.25 / n), w * (n + 0.5)], axis=1)
+
+
+def _distances(log_cdf: np.ndarray, log_sf: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The largest gap, and the integrals over u = F(x) of the squared gap with and without AD's weight."""
+    u = np.exp(log_cdf)
+    before = np.concatenate([np.zeros_like(after[:, :1]), after[:, :-1]], axis=1)
+    under, over = u - before, after - u
+    ks = np.maximum(under.max(axis=1), over.max(axis=1))
+    cvm = (under * under * under + over * over * over).sum(axis=1) / 3
+    ad = ((before**2 - after**2) * log_cdf - ((1 - before) ** 2 - (1 - after) ** 2) * log_sf).sum(axis=1)
+    # The integrals run to 1 if the last unit failed, and otherwise stop at the last suspension.
+    last, whole = after[:, -1], after[:, -1] == 1
+    cvm -= np.where(whole, 0.0, over[:, -1] ** 3 / 3)
+    ad += np.where(whole, -1.0, last**2 * log_cdf[:, -1] - (1 - last) ** 2 * log_sf[:, -1] - u[:, -1])
+    return ks, ad, cvm
+
+
+def _normal_fit(y: np.ndarray, weight: np.ndarray, failed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The maximum-likelihood mean and standard deviation of right-censored normal scores."""
+    from scipy import special
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return (weight * values).sum(axis=1, keepdims=True)
+
+    mean = total(y) / total(np.ones(1))
+    sd = np.sqrt(total((y - mean) ** 2) / total(np.ones(1)))
+    if failed.all():
+        return mean, sd
+    # The likelihood is concave in Olsen's parameters, 1/sd and mean/sd.
+    precision, shift, failures = 1 / sd, mean / sd, total(failed)
+    for _ in range(50):
+        z = precision * y - shift
+        pull = np.where(failed, z, np.sqrt(2 / np.pi) / special.erfcx(z / np.sqrt(2)))
+        bend = np.where(failed, 1.0, pull * (pull - z))
+        g_precision, g_shift = failures / precision - total(pull * y), total(pull)
+        a, b, c = failures / precision**2 + total(bend * y * y), -total(bend * y), total(bend)
+        step = (c * g_precision - b * g_shift) / (a * c - b * b)
+        step = np.maximum(step, -precision / 2)
+        move = (g_shift - b * step) / c
+        precision, shift = precision + step, shift + move
+        if not (np.abs(step) + np.abs(move) > 1e-9).any():
+            break
+    return shift / precision, 1 / precision

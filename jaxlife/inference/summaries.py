@@ -1,0 +1,89 @@
+"""Numbers that follow directly from estimates, for one fit or a batch of them."""
+
+import numbers
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from jaxlife.distributions.family import Family
+from jaxlife.estimation.status import Estimates
+
+CRITERIA = ("aic", "aicc", "bic", "hqic")
+
+
+def free_positions(family: Family) -> list[int]:
+    """Where the free parameters stand among the model's."""
+    return [family._names.index(name) for name in family.parameters]
+
+
+def natural(family: Family, unconstrained: np.ndarray) -> dict[str, Any]:
+    """The free parameters by name, from an array whose last axis holds all the unconstrained ones."""
+    pairs = zip(family.parameters, free_positions(family), strict=True)
+    return {name: family._domain(name).constrain(unconstrained[..., i]) for name, i in pairs}
+
+
+def unconstrained_errors(estimates: Estimates) -> np.ndarray:
+    """Standard errors on the unconstrained scale."""
+    return np.sqrt(np.einsum("...ii->...i", estimates.covariance))
+
+
+def _slopes(family: Family, estimates: Estimates) -> np.ndarray:
+    values = natural(family, estimates.unconstrained)
+    slopes = np.empty((*np.shape(estimates.status), len(values)))
+    for i, (name, value) in enumerate(values.items()):
+        slopes[..., i] = family._domain(name).slope(value)
+    return slopes
+
+
+@np.errstate(over="ignore")
+def standard_errors(family: Family, estimates: Estimates) -> dict[str, Any]:
+    """Standard errors by name. They are not taken from `covariance`, whose squares underflow sooner."""
+    errors = _slopes(family, estimates) * unconstrained_errors(estimates)[..., free_positions(family)]
+    return {name: errors[..., i] for i, name in enumerate(family.parameters)}
+
+
+@np.errstate(over="ignore")
+def covariance(family: Family, estimates: Estimates) -> np.ndarray:
+    """The covariance of the free parameters."""
+    free, slopes = free_positions(family), _slopes(family, estimates)
+    return estimates.covariance[..., free, :][..., free] * (slopes[..., :, None] * slopes[..., None, :])
+
+
+@np.errstate(all="ignore")
+def criterion(name: str, loglik: Any, k: int, n: Any) -> Any:
+    """An information criterion. AICc is infinite unless n > k + 1, and HQIC undefined unless n > 1."""
+    n = np.asarray(n, float)
+    penalties = {
+        "aic": 2.0 * k,
+        "aicc": np.where(n > k + 1, 2 * k + 2 * k * (k + 1) / (n - k - 1), np.inf),
+        "bic": k * np.log(n),
+        "hqic": np.where(n > 1, 2 * k * np.log(np.log(n)), np.nan),
+    }
+    return penalties[name] - 2 * loglik
+
+
+def critical_value(level: float) -> float:
+    """The normal quantile of a two-sided confidence level."""
+    if not isinstance(level, numbers.Real) or not 0 < level < 1:
+        raise ValueError(f"level must be between 0 and 1, such as 0.95, but is {level!r}.")
+    return -NormalDist().inv_cdf((1 - float(level)) / 2)
+
+
+def named_limits(family: Family, unconstrained: np.ndarray) -> dict[str, tuple[Any, Any]]:
+    """Intervals by name, from unconstrained limits of shape (..., parameters, 2)."""
+    low, high = natural(family, unconstrained[..., 0]), natural(family, unconstrained[..., 1])
+    return {name: (low[name], high[name]) for name in low}
+
+
+def wald_limits(
+    family: Family, estimates: Estimates, level: float, method: str
+) -> dict[str, tuple[Any, Any]]:
+    """Symmetric limits: on the unconstrained scale for "log", and on the natural one for "wald"."""
+    z = critical_value(level)
+    if method == "log":
+        reach = z * unconstrained_errors(estimates)[..., None] * np.array([-1.0, 1.0])
+        return named_limits(family, estimates.unconstrained[..., None] + reach)
+    errors = standard_errors(family, estimates)
+    values = natural(family, estimates.unconstrained).items()
+    return {name: (value - z * errors[name], value + z * errors[name]) for name, value in values}
