@@ -186,6 +186,6 @@ def _untilt(log_p: Any, log_q: Any, rate: Any) -> Any:
     small, tiny = xp.abs(w) < 0.25, xp.abs(w) < 1e-5
     safe_w = xp.where(small & ~tiny, w, 0.1)
     near = xp.where(tiny, 1.0 - w / 2 + w * w / 3, xp.log1p(safe_w) / safe_w)
-    far = (log_q - log_sigmoids(log_p + rate - log_q)[1]) / xp.where(small, 1.0, rate)
+    far = xp.logaddexp(log_q, log_p + rate) / xp.where(small, 1.0, rate)
     far = xp.where(log_q == -xp.inf, 1.0, far)
     return xp.where(small, log_linear, 0.0) + log(xp.where(small, near, far))
