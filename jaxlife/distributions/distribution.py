@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import operator
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxlife.distributions import pointwise
+from jaxlife.distributions import expectation, moments, pointwise
 from jaxlife.numerics.backend import holds_jax
 from jaxlife.numerics.precision import as_numbers
 
@@ -100,6 +102,31 @@ class Distribution:
         """The median."""
         return self.ppf(0.5)
 
+    def expect(self, f: Callable[[Any], Any], lower: Any = 0.0, upper: Any = math.inf) -> Any:
+        """The integral of f(x) times the density from `lower` to `upper`.
+
+        `f` acts elementwise, and is written with `jax.numpy` or, for NumPy input, with NumPy. A divergent
+        integral is infinite. One that misses its tolerance gives an `IntegrationWarning`, or NaN under
+        `jit` and `vmap`; the same holds for the moments.
+        """
+        return expectation.expect(self, f, lower, upper)
+
+    def moment(self, k: Any) -> Any:
+        """E[X^k] for any real k; inf where it does not exist."""
+        return moments.moment(self, k)
+
+    def mean(self) -> Any:
+        """The mean; inf where it does not exist."""
+        return self.moment(1.0)
+
+    def var(self) -> Any:
+        """The variance; inf where it does not exist."""
+        return _exp(moments.spread(self, 2)[0])
+
+    def std(self) -> Any:
+        """The standard deviation; inf where it does not exist."""
+        return _exp(moments.spread(self, 2)[0] / 2)
+
     def sample(self, seed_or_key: Any, shape: int | tuple[int, ...] = ()) -> Any:
         """Random draws: NumPy for an integer seed or a NumPy generator, JAX for a JAX key.
 
@@ -113,6 +140,7 @@ class Distribution:
                 f"shape {shape} does not broadcast with the parameters' shape {self.batch_shape}; "
                 f"for that many draws of each, pass {shape + self.batch_shape}."
             ) from None
+        noise: Any
         if isinstance(seed_or_key, jax.Array):
             is_seed = seed_or_key.ndim == 0 and jnp.issubdtype(seed_or_key.dtype, jnp.integer)
             key = jax.random.key(seed_or_key) if is_seed else seed_or_key

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from jaxlife.distributions.scales import Level, Scale, State
-from jaxlife.distributions.steps import Chain, run_backward, run_forward, substitute
+from jaxlife.distributions.steps import Chain, run_backward, run_forward, substitute, upper_end
 from jaxlife.distributions.terms import Coefficient, Term
 from jaxlife.numerics.elementary import exp, log, sigmoids
 from jaxlife.numerics.jet import Number
@@ -128,8 +128,7 @@ class Model:
 
     def upper_end(self, parameters: Sequence[Coefficient]) -> Any:
         """The top of the support."""
-        last = self.chain[-1]
-        return last.upper_end(*(term.evaluate(parameters) for term in last.terms))
+        return upper_end(self.chain, parameters)
 
     def substitute(self, replacements: Sequence[Term]) -> Model:
         """The model in terms of another family's parameters."""

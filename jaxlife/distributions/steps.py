@@ -48,6 +48,12 @@ def run_backward(chain: Chain, parameters: Sequence[Coefficient], level: Level) 
     return level
 
 
+def upper_end(chain: Chain, parameters: Sequence[Coefficient]) -> Any:
+    """The top of the support. Steps that act on a probability leave an earlier step's end in place."""
+    ends = (step.upper_end(*(term.evaluate(parameters) for term in step.terms)) for step in chain)
+    return next((end for end in ends if end is not math.inf), math.inf)
+
+
 def substitute(chain: Chain, replacements: Sequence[Term]) -> Chain:
     """The chain with each parameter replaced by a term."""
     return tuple(replace(step, terms=tuple(t.substitute(replacements) for t in step.terms)) for step in chain)

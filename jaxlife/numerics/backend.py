@@ -27,3 +27,8 @@ def while_loop(condition: Callable[[T], Any], body: Callable[[T], T], state: T) 
     while condition(state):
         state = body(state)
     return state
+
+
+def detached(tree: T) -> T:
+    """The same values, as constants to JAX's derivatives."""
+    return jax.lax.stop_gradient(tree) if holds_jax(tree) else tree

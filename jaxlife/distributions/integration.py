@@ -1,0 +1,246 @@
+"""Integrals against a distribution, taken over the logit of its cdf, where every family looks alike."""
+
+from __future__ import annotations
+
+import functools
+import math
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxlife.distributions import pointwise
+from jaxlife.distributions.remaining import Remaining
+from jaxlife.distributions.scales import Level, Scale, State
+from jaxlife.distributions.steps import Chain
+from jaxlife.distributions.user_defined import UserFunction
+from jaxlife.errors import IntegrationWarning
+from jaxlife.numerics import quadrature
+from jaxlife.numerics.backend import detached, holds_jax, namespace
+from jaxlife.numerics.elementary import log1mexp, log_sigmoids
+from jaxlife.numerics.jet import value_of
+from jaxlife.numerics.precision import common_precision
+from jaxlife.numerics.quadrature import Integral
+from jaxlife.numerics.tails import Growth
+
+if TYPE_CHECKING:
+    from jaxlife.distributions.distribution import Distribution
+
+_BLOCK = 64  # NumPy integrates this many at a time, to stay in the cache
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class Cut(NamedTuple):
+    """An end of a range of integration."""
+
+    logcdf: Any
+    logsf: Any
+
+
+START, END = Cut(-math.inf, 0.0), Cut(0.0, -math.inf)
+
+
+class Point(NamedTuple):
+    """Where an integrand is evaluated."""
+
+    distribution: Distribution
+    log_time: Any
+    logit: Any
+
+    def logpdf(self) -> Any:
+        """The log-density there."""
+        return state_at(self.distribution, self.log_time).logpdf()
+
+
+@dataclass(frozen=True)
+class Integrand:
+    """`function(point, *arguments)` gives a factor and an exponent, which stand for factor e^exponent."""
+
+    function: Callable[..., tuple[Any, Any]]
+    growth: Growth = Growth.REGULAR
+    uses_density: bool = False
+    log_floor: float = -math.inf  # errors need only be small beside e to this power
+    users_own: bool = False  # it may have narrow features, and may close over arrays of the batch's shape
+
+
+def state_at(d: Distribution, log_time: Any) -> State:
+    """The state of a distribution at a log time."""
+    model = d.family._model
+    return model.at(model.coefficients(_arrays(d, value_of(log_time))), log_time)
+
+
+def log_quantile(d: Distribution, logit: Any) -> Any:
+    """The log of the time at which the cdf has this logit."""
+    model = d.family._model
+    return model.log_quantile(model.coefficients(_arrays(d, logit)), Level(Scale.LOGIT, logit))
+
+
+def cut_at(d: Distribution, x: Any) -> Cut:
+    """The end of a range at time x."""
+    if isinstance(x, np.ndarray) and x.ndim == 0 and not 0 < x < math.inf:
+        return START if x <= 0 else END
+    cut = Cut(d.logcdf(x), d.logsf(x))
+    if not isinstance(cut.logcdf, jax.core.Tracer):
+        return cut
+    # Where a tail has overflowed its derivatives are NaN, although the end no longer matters.
+    spent = (cut.logcdf == -math.inf) | (cut.logsf == -math.inf)
+    d, x = jax.tree.map(lambda leaf: jax.numpy.where(spent, detached(leaf), leaf), common_precision((d, x)))
+    return Cut(*(jax.numpy.where(spent, detached(log), log) for log in (d.logcdf(x), d.logsf(x))))
+
+
+def has_step(chain: Chain, wanted: Callable[[Any], bool]) -> bool:
+    """Whether a chain, or one inside it, has such a step."""
+    return any(wanted(s) or (isinstance(s, Remaining) and has_step(s.inner, wanted)) for s in chain)
+
+
+def is_user_defined(d: Distribution) -> bool:
+    """Whether a user's function is part of the distribution."""
+    return has_step(d.family._model.chain, lambda step: isinstance(step, UserFunction))
+
+
+def integrate(
+    integrand: Integrand, d: Distribution, *arguments: Any, start: Cut = START, stop: Cut = END
+) -> Integral:
+    """The integral between two cuts. Pass its `accurate` to `vouch` with whatever is made from it."""
+    inputs = common_precision((d, start, stop, arguments))
+    leaves, structure = jax.tree.flatten(inputs)
+    shapes = [leaf.shape for leaf in leaves]
+    try:
+        shape = np.broadcast_shapes(*shapes)
+    except ValueError:
+        shown = ", ".join(map(str, dict.fromkeys(filter(None, shapes))))
+        raise ValueError(
+            f"the parameters and arguments do not broadcast: their shapes are {shown}."
+        ) from None
+    if math.prod(shape) == 0:
+        empty = namespace(inputs).zeros(shape, leaves[0].dtype)
+        return Integral(empty, empty, empty == 0, empty != 0)
+    if holds_jax(inputs):
+        if integrand.users_own:  # a cache would keep the function, and any tracers that it holds
+            return jax.jit(functools.partial(_integrate, integrand))(*inputs)
+        return _compiled(integrand, *inputs)
+    with np.errstate(all="ignore"):
+        if integrand.users_own or math.prod(shape) <= _BLOCK:
+            return _integrate(integrand, *inputs)
+        flat = [np.broadcast_to(leaf, shape).ravel() if leaf.ndim else leaf for leaf in leaves]
+        blocks = (
+            [leaf[at : at + _BLOCK] if leaf.ndim else leaf for leaf in flat]
+            for at in range(0, math.prod(shape), _BLOCK)
+        )
+        parts = [_integrate(integrand, *jax.tree.unflatten(structure, block)) for block in blocks]
+    return jax.tree.map(lambda *each: np.concatenate(each).reshape(shape), *parts)
+
+
+@np.errstate(all="ignore")
+def number(integral: Integral, log_divisor: Any = 0.0) -> Any:
+    """An integral as a plain number, divided by e^`log_divisor`."""
+    xp = namespace(integral, log_divisor)
+    finite = xp.isfinite(integral.value)
+    # In two halves, so that only a result that is itself too large overflows.
+    root = xp.exp(xp.where(finite, integral.shift + integral.log_mass - log_divisor, 0.0) / 2)
+    return xp.where(finite, xp.where(finite, integral.value, 0.0) * root * root, integral.value)
+
+
+def vouch(result: Any, accurate: Any, what: str, advice: str = "") -> Any:
+    """The result, with a warning if it is not accurate. A trace cannot warn, so there it becomes NaN."""
+    if isinstance(accurate, jax.core.Tracer):
+        return result * jax.numpy.where(accurate, 1.0, math.nan)
+    if missed := int(np.sum(~np.asarray(accurate))):
+        share = f" in {missed} of {np.size(accurate)} cases" if np.size(accurate) > 1 else ""
+        advice = advice or "Its tail may be too heavy, or the distribution too narrow, for this precision."
+        warn(f"the integral for {what} missed its tolerance{share}, so the result may be wrong. {advice}")
+    return result[()]
+
+
+def warn(message: str) -> None:
+    """Issue an IntegrationWarning at the line that called into the package."""
+    frame, depth = sys._getframe(), 1
+    while frame.f_back and (
+        frame.f_code.co_filename.startswith(_PACKAGE) or "_ufunc_config" in frame.f_code.co_filename
+    ):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, IntegrationWarning, stacklevel=depth)
+
+
+def _arrays(d: Distribution, like: Any) -> list[Any]:
+    return [namespace(like).asarray(value, like.dtype) for value in d._values]
+
+
+def _integrate(integrand: Integrand, d: Distribution, start: Cut, stop: Cut, arguments: tuple) -> Integral:
+    leaves = jax.tree.leaves((d, start, stop, arguments))
+    xp = namespace(leaves)
+    like = xp.zeros(np.broadcast_shapes(*(leaf.shape for leaf in leaves)), leaves[0].dtype)
+    bits = xp.finfo(like.dtype).bits
+    empty = (start.logcdf >= stop.logcdf) & (start.logsf <= stop.logsf)
+    start, stop = jax.tree.map(lambda whole, end: xp.where(empty, whole, end), (START, END), (start, stop))
+    log_mass, resolved = _log_mass(start, stop)
+
+    def locate(inner_logit: Any) -> Point:
+        below, above = log_sigmoids(inner_logit)
+        logit = xp.logaddexp(start.logcdf, log_mass + below) - xp.logaddexp(stop.logsf, log_mass + above)
+        return Point(d, log_quantile(d, logit), logit)
+
+    def evaluate(inner_logit: Any, check: bool) -> tuple[Any, Any]:
+        point = locate(inner_logit)
+        factor, exponent = integrand.function(point, *arguments)
+        if check:
+            usable = xp.isfinite(point.log_time) & _reproduces(point, integrand)
+            exponent = xp.where(usable, exponent, xp.nan)
+        return xp.asarray(factor, like.dtype), xp.asarray(exponent, like.dtype)
+
+    cuts = 32 if integrand.users_own else 4
+    value, shift, accurate, blank, _ = quadrature.integrate(
+        evaluate, like, integrand.growth, integrand.log_floor, cuts
+    )
+    valid = functools.reduce(
+        xp.logical_and,
+        (
+            pointwise.valid(each.family._model, each._values)
+            for each in (d, *arguments)
+            if hasattr(each, "family")
+        ),
+    )
+    accurate = (accurate & (resolved > xp.finfo(like.dtype).eps / quadrature.TOLERANCE[bits])) | empty
+    value = xp.where(valid, xp.where(empty, 0.0, value), xp.nan)
+    return Integral(value, xp.where(empty, 0.0, shift), accurate, blank & ~empty, log_mass + like)
+
+
+_compiled = jax.jit(_integrate, static_argnums=0)
+
+
+def _log_mass(start: Cut, stop: Cut) -> tuple[Any, Any]:
+    """The log-probability of a range, and the share of its digits that the subtraction leaves."""
+    xp = namespace(start, stop)
+    early = (start.logcdf == -xp.inf) | ((stop.logcdf < start.logsf) & (stop.logsf > -xp.inf))
+    whole, part = xp.where(early, stop.logcdf, start.logsf), xp.where(early, start.logcdf, stop.logsf)
+    open_ended = part == -xp.inf
+    gap = xp.where(open_ended, -1.0, part - whole)
+    left = xp.where(open_ended, 1.0, -gap / (1 + abs(whole)))
+    return whole + xp.where(open_ended, 0.0, log1mexp(gap)), detached(left)
+
+
+def _reproduces(point: Point, integrand: Integrand) -> Any:
+    """Whether the cdf at a quantile gives its probability back, for the models where it may not.
+
+    A user's function sees only times that a float can hold, and a time rounds to the end of a bounded
+    support long before its probability is spent.
+    """
+
+    def bounded(step: Any) -> bool:
+        return isinstance(step, Remaining) and step.past
+
+    def reads_bounded(step: Any) -> bool:
+        return isinstance(step, Remaining) and has_step(step.inner, bounded)
+
+    d = point.distribution
+    if not is_user_defined(d) and not has_step(
+        d.family._model.chain, bounded if integrand.uses_density else reads_bounded
+    ):
+        return True
+    logit = state_at(d, point.log_time).on(Scale.LOGIT).value
+    return abs(logit - point.logit) < (1e-5 if logit.dtype == float else 1e-3) * (1 + abs(point.logit))
