@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import keyword
 import math
+import pickle
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -130,6 +132,11 @@ class Family:
     def __repr__(self) -> str:
         return f"<Family {self.name}: {', '.join(self.parameters) or 'no free parameters'}>"
 
+    def __reduce__(self) -> tuple:
+        import cloudpickle  # start rules and users' functions are closures, which pickle cannot carry
+
+        return _unpickled, (cloudpickle.dumps(vars(self)),)
+
     def _domain(self, name: str) -> Domain:
         return self._model.domains[self._names.index(name)]
 
@@ -153,6 +160,12 @@ class Family:
             numbers = numbers.copy()
             numbers.flags.writeable = False
         return numbers
+
+
+@functools.lru_cache(maxsize=64)
+def _unpickled(fields: bytes) -> Family:
+    """Cached, so that a worker sees a user's function as the same one, and compiles it once."""
+    return Family(**pickle.loads(fields))
 
 
 def _valid_names(names: Sequence[str]) -> tuple[str, ...]:

@@ -114,6 +114,11 @@ class Model:
     def __reduce__(self) -> tuple:
         return Model, (self.chain, self.domains)  # a hash is only valid in its own process
 
+    @property
+    def runs_user_code(self) -> bool:
+        """Whether any step calls a user's function."""
+        return any(step.runs_user_code for step in self.chain)
+
     def coefficients(self, values: Sequence[Any]) -> list[Coefficient]:
         """Parameter values as steps take them."""
         return [domain.coefficient(value) for domain, value in zip(self.domains, values, strict=True)]

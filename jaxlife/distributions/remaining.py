@@ -71,6 +71,10 @@ class Remaining(Step):
         age, *parameters = coefficients
         return age.value if self.past else upper_end(self.inner, parameters) - age.value
 
+    @property
+    def runs_user_code(self) -> bool:
+        return any(step.runs_user_code for step in self.inner)
+
     def _inner_at(self, log_time: Number, *parameters: Coefficient) -> Level:
         """The log of the hazard accumulated in the direction of travel, with its slope in log time."""
         state = run_forward(self.inner, parameters, Level(LOG_TIME, log_time))

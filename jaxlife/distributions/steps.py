@@ -30,6 +30,11 @@ class Step(abc.ABC):
         """The top of the support of a chain that ends with this step."""
         return math.inf
 
+    @property
+    def runs_user_code(self) -> bool:
+        """Whether the step calls a function that jaxlife knows nothing about."""
+        return False
+
 
 Chain = tuple[Step, ...]
 

@@ -33,6 +33,10 @@ class UserFunction(SolvedStep):
     reads = Scale.LOG_TIME
     writes = Scale.CLOGLOG
 
+    @property
+    def runs_user_code(self) -> bool:
+        return True
+
     def call(self, x: Any, *values: Any) -> Any:
         """The user's function at x."""
         if self.keywords is None:

@@ -13,7 +13,7 @@ from jaxlife.distributions.model import Model
 from jaxlife.estimation.convergence import Point, Verdict, judge, tolerances
 from jaxlife.estimation.coordinates import coefficients, to_unconstrained
 from jaxlife.estimation.estimators import ESTIMATORS
-from jaxlife.estimation.optimizers import Newton, Optimizer, Progress
+from jaxlife.estimation.optimizers import Newton, Optax, Optimizer, Progress
 from jaxlife.estimation.rows import Rows
 from jaxlife.numerics.jet import Jet, Number, as_jet, variables
 
@@ -28,6 +28,11 @@ class Task:
     model: Model
     estimator: str = "mle"
     optimizer: Optimizer = field(default_factory=Newton)
+
+    @property
+    def runs_user_code(self) -> bool:
+        """Whether the family or the optimizer holds code from outside jaxlife."""
+        return self.model.runs_user_code or isinstance(self.optimizer, Optax)
 
 
 class Problem(NamedTuple):
@@ -146,11 +151,13 @@ def total_loss(task: Task, problem: Problem, position: list[Number]) -> Number:
 def _sum_rows(terms: Number) -> Number:
     if not isinstance(terms, Jet):
         return terms.sum()
-    # One variadic reduction, so that XLA makes a single pass for the loss and all its derivatives.
-    parts, structure = jax.tree.flatten(terms)
-    zeros = [np.zeros((), parts[0].dtype)] * len(parts)
+    # All the derivatives are summed in one pass. The loss is summed apart: that makes XLA store the
+    # exponentials that both need, and LLVM does not reliably vectorise a long loop that calls one.
+    parts, structure = jax.tree.flatten((terms.first, terms.second))
+    zeros = [np.zeros((), terms.value.dtype)] * len(parts)
     sums = lax.reduce(parts, zeros, lambda a, b: [x + y for x, y in zip(a, b, strict=True)], [0])
-    return jax.tree.unflatten(structure, sums)
+    loss = terms.value.sum()
+    return Jet(loss, *jax.tree.unflatten(structure, sums))
 
 
 def _vector(jet: Jet, like: Any) -> Any:

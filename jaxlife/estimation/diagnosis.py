@@ -1,6 +1,7 @@
 """Say why a climb that found no interior maximum ended where it did: an edge, a ridge, or too few steps."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -34,9 +35,9 @@ def diagnose(
     away = end.position - home
     outward = (np.abs(away) > _FAR) & (away * (end.position - origin) > 0)
     ran = finite & (outward & (np.abs(end.position - origin) > _FAR / 2)).any(axis=1)
-    # Beside the main runaway, a parameter that has gone a fair way too is part of the same limit.
-    runaway = np.abs(away) > np.minimum(_FAR, 0.5 * np.abs(away).max(axis=1, keepdims=True))
-    named = np.where(stationary[:, None], involved | (np.abs(away) > 3 * _FAR), runaway)
+    lead = (np.abs(away) * (involved | ~stationary[:, None])).argmax(axis=1)
+    following = (np.abs(_carried(end.hessian, lead, away)) > 0.3) & (np.abs(away) > 1)
+    named = (involved & stationary[:, None]) | following | (np.arange(away.shape[1]) == lead[:, None])
     at_edge = stationary | ran
     status = np.where(at_edge, Status.boundary, Status.not_converged).astype(np.int8)
     direction = (np.where(away < 0, -1, 1) * named * at_edge[:, None]).astype(np.int8)
@@ -52,13 +53,22 @@ def diagnose(
     return status, direction
 
 
+def _carried(hessian: np.ndarray, lead: np.ndarray, away: np.ndarray) -> np.ndarray:
+    """How far each parameter would follow along the valley if the lead one went as far again."""
+    sets, others = np.arange(len(lead)), np.arange(away.shape[1]) != lead[:, None]
+    scale = others / np.sqrt(np.maximum(np.abs(np.einsum("bii->bi", hessian)), _FLAT))
+    scaled = hessian * scale[:, :, None] * scale[:, None, :] + 1e-12 * np.eye(away.shape[1])
+    pull = np.linalg.solve(scaled, (hessian[sets, lead] * scale)[..., None])[..., 0]
+    return -pull * scale * away[sets, lead, None]
+
+
 def dependent_scores(scores: np.ndarray, free: np.ndarray) -> np.ndarray:
     """The parameters whose scores are linearly dependent at every usable point.
 
     `scores` has shape (sets, points, reweightings, parameters), and is all zeros at an unusable point.
     """
     size = scores.shape[-1]
-    usable = np.asarray(scores.any(axis=(2, 3)))
+    usable: Any = scores.any(axis=(2, 3))
     largest = np.abs(scores).max(axis=2, keepdims=True)
     scaled = scores / np.where(largest > 1e-12 * largest.max(axis=3, keepdims=True), largest, np.inf)
     pins = np.broadcast_to((np.eye(size) * ~free[:, None, :])[:, None], (*scores.shape[:2], size, size))

@@ -65,8 +65,8 @@ def padded_length(length: int, sets: int = 1) -> int:
     if length > ROW_BLOCK:
         step = max(ROW_BLOCK, 2 ** (length.bit_length() - 3))
         return -(-length // step) * step
-    if sets > 2048:
-        return -(-length // 32) * 32
+    if sets > 16384:
+        return -(-length // 8) * 8
     return max(128, 2 ** (length - 1).bit_length())
 
 

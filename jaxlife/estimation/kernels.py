@@ -1,6 +1,7 @@
 """The compiled batch kernels: one for CPUs and one for accelerators."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -15,7 +16,6 @@ from jaxlife.estimation.climb import Climb, End, Problem, Task, advance, climb, 
 def one_by_one(task: Task, problems: Problem, count: Any, iterations: Any) -> Any:
     """Climb the first `count` problems in turn: none waits for another, and each stays in the cache."""
 
-    @jax.jit
     def run(problems: Problem, count: Any, iterations: Any) -> Any:
         def solve(index: Any, ends: Any) -> Any:
             problem = jax.tree.map(
@@ -24,11 +24,24 @@ def one_by_one(task: Task, problems: Problem, count: Any, iterations: Any) -> An
             return lax.dynamic_update_index_in_dim(ends, _pack(climb(task, problem, iterations)), index, 0)
 
         capacity, size = problems.start.shape
-        return lax.fori_loop(0, count, solve, jnp.zeros((capacity, sum(map(math.prod, _shapes(size))))))
+        # The filler reads every argument, as `as_one_function` requires. Rows that keep it are never used.
+        filler = sum(leaf.ravel()[0] for leaf in jax.tree.leaves(problems))
+        return lax.fori_loop(
+            0, count, solve, jnp.full((capacity, sum(map(math.prod, _shapes(size)))), filler)
+        )
 
-    # This asks XLA for one function, where it would dispatch some fifty small kernels an iteration.
-    # Versions that do not know the request ignore it.
-    return set_xla_metadata(run(problems, count, iterations), xla_cpu_small_call="true", inlineable="false")
+    return (run if task.runs_user_code else as_one_function(run))(problems, count, iterations)
+
+
+def as_one_function(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Ask XLA to emit one CPU function, where it would dispatch dozens of small kernels an iteration.
+
+    XLA aborts the process if the function leaves an argument unused, and may on an operation that it cannot
+    inline, so this is only for our own code. Versions that do not know the request ignore it.
+    """
+    return lambda *arguments: set_xla_metadata(
+        jax.jit(function)(*arguments), xla_cpu_small_call="true", inlineable="false"
+    )
 
 
 def side_by_side(task: Task, problems: Problem, states: Climb, iterations: Any) -> tuple[Climb, Any]:

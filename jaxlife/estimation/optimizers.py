@@ -41,7 +41,7 @@ class Region(NamedTuple):
 class Newton:
     """Newton's method with the exact Hessian, damped to stay in a trust region."""
 
-    iterations = 150
+    iterations = 300
 
     def begin(self, position: Any) -> Any:
         """The first state."""

@@ -6,8 +6,7 @@ import numpy as np
 
 from jaxlife.estimation.climb import End
 from jaxlife.estimation.coordinates import to_search
-from jaxlife.estimation.rows import take
-from jaxlife.estimation.search import Search
+from jaxlife.estimation.search import Search, best_end
 from jaxlife.estimation.starts import start_count
 from jaxlife.estimation.status import LARGEST_LOG, Estimates, Status
 
@@ -31,7 +30,7 @@ def pinned_maximum(
         ends = held.climb(held.scattered(start_count(run.family)), run.task.optimizer.iterations)
     else:
         ends = run.climb(origins, _ITERATIONS, owners, pinned)
-    best = take(ends, (lanes, ends.loss.argmin(axis=1)))
+    best = best_end(ends)
     return -best.loss * run.block.weight_unit[owners], best
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxlife.distributions.family import Family
 from jaxlife.estimation import starts
 from jaxlife.estimation.block import Block, thinned
-from jaxlife.estimation.climb import ROW_BLOCK, End, Problem, Task
+from jaxlife.estimation.climb import EDGE, ROW_BLOCK, End, Problem, Task
 from jaxlife.estimation.coordinates import to_search, to_unconstrained
 from jaxlife.estimation.diagnosis import dependent_scores, diagnose
 from jaxlife.estimation.execution import solve
@@ -16,7 +16,7 @@ from jaxlife.estimation.rows import take
 from jaxlife.estimation.status import LARGEST_LOG, Estimates, Status
 
 _HIGHER = 1e-6  # a smaller difference in log-likelihood is no difference
-_SECOND_WIND = 10  # times the usual iterations, for a leading climb that has not finished
+_SECOND_WIND = 3  # times the usual iterations, for an unfinished climb that could change the status
 _FINALISTS = 3
 
 
@@ -99,19 +99,20 @@ class Search:
         ends = small.climb(small.scattered(count), self.task.optimizer.iterations)
         self.home = small.home
         origins = np.concatenate([self.home[:, None], _finalists(ends)], axis=1)
-        return self.conclude(origins, second_wind=2)
+        return self.conclude(origins, second_wind=1)
 
     def conclude(self, origins: np.ndarray, second_wind: int = _SECOND_WIND) -> Estimates:
         """Climb from the origins, and report the best interior maximum or why there is none."""
         iterations = self.task.optimizer.iterations
         ends = self.climb(origins, iterations)
         sets = np.arange(len(origins))
-        leader = ends.loss.argmin(axis=1)
-        if (tired := np.flatnonzero(~ends.finished[sets, leader])).size:
-            where = tired, leader[tired]
-            further = self.climb(ends.position[where][:, None], second_wind * iterations, tired)
-            put(ends := End(*map(np.array, ends)), where, take(further, (slice(None), 0)))
+        matters = (ends.loss == ends.loss.min(axis=1, keepdims=True)) | ~ends.interior.any(axis=1)[:, None]
+        if (tired := np.nonzero(matters & ~ends.finished))[0].size:
+            further = self.climb(ends.position[tired][:, None], second_wind * iterations, tired[0])
+            put(ends := End(*map(np.array, ends)), tired, take(further, (slice(None), 0)))
 
+        # Among equals the earliest start wins, as it is the least eccentric.
+        leader = (ends.loss <= ends.loss.min(axis=1, keepdims=True) + 1e-9).argmax(axis=1)
         inner = np.where(ends.interior, ends.loss, np.inf).argmin(axis=1)
         found, lowest = ends.interior[sets, inner], ends.loss[sets, leader]
         chosen = sets, np.where(found, inner, leader)
@@ -130,7 +131,7 @@ class Search:
             at_edge = found[odd] & (status != Status.not_converged)
             estimates.status[odd] = np.where(at_edge, Status.local_maximum, status)
             estimates.direction[odd] = direction
-        return self.checked(estimates)
+        return self.checked(estimates, ends.position[chosen])
 
     def diagnose(self, end: End, origin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         free = np.isnan(self.pinned)
@@ -145,7 +146,7 @@ class Search:
             self.block if self.block.rows.time.shape[1] <= 2 * ROW_BLOCK else thinned(self.block, ROW_BLOCK)
         )
         size = self.home.shape[1]
-        nudge = 0.2 * np.minimum(block.spread.sd, 1.0)[:, None, None]
+        nudge = 0.12 * np.minimum(block.spread.sd, 1.0)[:, None, None]
         points = self.home[:, None] + nudge * starts.offsets(3, size)[1:]
         scores = []
         for draw in range(size + 3):
@@ -154,17 +155,26 @@ class Search:
             scores.append(Search(self.family, self.task, reweighted, self.pinned, self.home).climb(points, 1))
         return dependent_scores(np.stack([end.gradient for end in scores], axis=2), np.isnan(self.pinned))
 
-    def checked(self, estimates: Estimates) -> Estimates:
-        """Refuse maxima that float64 cannot hold, and blank what has no meaning."""
+    def checked(self, estimates: Estimates, position: np.ndarray) -> Estimates:
+        """Bring back what float64 cannot hold, and blank what has no meaning."""
         logs = np.array([not domain.real for domain in self.task.model.domains]) & np.isnan(self.pinned)
         too_large = logs & (np.abs(estimates.unconstrained) > LARGEST_LOG)
-        if too_large.any():
-            unheld = too_large.any(axis=1) & estimates.converged
+        if (far := np.flatnonzero(too_large.any(axis=1) & np.isfinite(estimates.objective))).size:
+            unheld = far[estimates.converged[far]]
             estimates.status[unheld], estimates.direction[unheld] = Status.not_converged, too_large[unheld]
-            estimates.unconstrained[too_large] = np.sign(estimates.unconstrained[too_large]) * LARGEST_LOG
+            pinned = np.where(too_large, np.sign(estimates.unconstrained) * EDGE, self.pinned)[far]
+            origins = np.stack([position[far], np.nan_to_num(self.home[far])], axis=1)
+            held = best_end(self.climb(origins, 4 * self.task.optimizer.iterations, far, pinned))
+            estimates.unconstrained[far] = held.unconstrained
+            estimates.objective[far] = -held.loss * self.block.weight_unit[far]
         estimates.covariance[~estimates.converged] = np.nan
         estimates.unconstrained[np.isinf(estimates.objective)] = np.nan
         return estimates
+
+
+def best_end(ends: End) -> End:
+    """The lowest of each data set's ends."""
+    return take(ends, (np.arange(len(ends.loss)), ends.loss.argmin(axis=1)))
 
 
 def _finalists(ends: End) -> np.ndarray:

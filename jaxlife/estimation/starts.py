@@ -9,7 +9,7 @@ from jaxlife.distributions.family import Family, Spread
 from jaxlife.estimation.rows import Rows, has_failed, typical_time
 from jaxlife.numerics.backend import namespace
 
-_WIDTHS = (1.5, 3.0, 5.0, 8.0)
+_WIDTHS = (2.0, 5.0, 8.0, 12.0)
 CANDIDATES = 384
 
 
@@ -44,7 +44,7 @@ def central_start(family: Family, spread: Spread) -> Any:
 def start_count(family: Family) -> int:
     """How many climbs make a full search. Set by comparison with far larger searches; see docs/fitting.md."""
     free = len(family.parameters)
-    return {0: 1, 1: 4, 2: 8, 3: 24}.get(free, 16 * free - 16)
+    return {0: 1, 1: 4, 2: 8, 3: 32}.get(free, 32 * free)
 
 
 @functools.cache
@@ -72,4 +72,4 @@ def candidates(central: Any, centre: Any, spread: Spread) -> Any:
     choice[0] = 0
     known = central[..., None, :]
     base = xp.where(xp.isfinite(known), known, xp.stack(guesses, axis=-1)[..., choice])
-    return base + xp.asarray(offsets(CANDIDATES, size) / 2, base.dtype)
+    return base + xp.asarray(offsets(CANDIDATES, size) / 3, base.dtype)

@@ -54,7 +54,7 @@ def explain(family: Family, result: Estimates, objective: str = "log-likelihood"
     limits = limits.replace("inf", "infinity") if all("inf" not in name for name, _ in moving) else limits
     match result.status:
         case Status.converged:
-            return "Converged to an interior maximum."
+            return "The best point found is an interior maximum."
         case Status.local_maximum:
             return (
                 f"This is the best interior maximum, but the {objective} climbs higher, to "

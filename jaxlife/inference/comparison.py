@@ -159,12 +159,10 @@ class Comparison(Displayed):
         return goodness.observed_statistics(fit.family, self.data, fit._estimates.unconstrained)
 
     def _display(self) -> Display:
-        columns = {
-            name: [round(float(v), 3) if isinstance(v, float) else v for v in values]
-            for name, values in self._columns.items()
-            if name != "note"
-        }
-        return Display(f"Ranked by {self.criterion}, {describe_counts(self.data)}", columns, self.notes)
+        columns = {name: values for name, values in self._columns.items() if name != "note"}
+        return Display(
+            f"Ranked by {self.criterion}, {describe_counts(self.data)}", columns, self.notes, ".3f"
+        )
 
 
 class LikelihoodRatio(NamedTuple):

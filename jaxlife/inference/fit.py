@@ -220,20 +220,29 @@ class Fit(Displayed):
                 f"{method} needs a fitted curve, but the status is {self.status}. {self.message}"
             )
 
-    def _display(self) -> Display:
-        limits = self.confint().values()
-        columns: dict[str, list] = {
+    def _estimate_columns(self, limits: Mapping[str, tuple]) -> dict[str, list]:
+        return {
             "parameter": list(self.params),
             "estimate": list(self.params.values()),
             "se": list(self.se.values()),
-            "lower 95%": [low for low, _ in limits],
-            "upper 95%": [high for _, high in limits],
+            "lower": [low for low, _ in limits.values()],
+            "upper": [high for _, high in limits.values()],
         }
+
+    def _display(self) -> Display:
+        return self._display_with(self.confint(), 0.95, "log")
+
+    def _display_with(self, limits: Mapping[str, tuple], level: float, method: str) -> Display:
+        columns = self._estimate_columns(limits)
         counts = "" if self.data is None else f", {describe_counts(self.data)}"
         criteria = ", ".join(
             f"{c.upper().replace('CC', 'Cc')} {getattr(self, c):.3f}" for c in summaries.CRITERIA
         )
-        notes = [f"log-likelihood {self.loglik:.4f}, {criteria}", f"{self.status}: {self.message}"]
+        notes = [
+            f"log-likelihood {self.loglik:.4f}, {criteria}",
+            f"Limits: {level * 100:g}%, by the {method} method.",
+            f"Status {self.status}. {self.message}",
+        ]
         return Display(f"{self.family.name} by {ESTIMATORS[self.estimator].title}{counts}", columns, notes)
 
 

@@ -7,32 +7,47 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxlife.terminal import printable
+
 
 class Display(NamedTuple):
-    """A heading, a table by columns, and notes below it."""
+    """A heading, a table by columns, and notes below it. `digits` is the format of the table's floats."""
 
     title: str
-    columns: Mapping[str, Sequence[Any]]
+    columns: Mapping[str, Any]
     notes: Sequence[str]
+    digits: str = ".6g"
+
+    def rows(self) -> list[list[str]]:
+        """The table's body, formatted."""
+        return [
+            [cell(value, self.digits) for value in row] for row in zip(*self.columns.values(), strict=True)
+        ]
+
+    def text_columns(self) -> list[bool]:
+        """Which columns hold text, not numbers."""
+        return [all(isinstance(value, str) for value in values) for values in self.columns.values()]
 
     def text(self) -> str:
         """For a terminal."""
         aligned = []
-        for name, values in self.columns.items():
-            cells = [name, *map(cell, values)]
+        for column, is_text in zip(
+            zip(self.columns, *self.rows(), strict=True), self.text_columns(), strict=True
+        ):
+            cells = list(map(printable, column))
             width = max(map(len, cells))
-            is_text = all(isinstance(value, str) for value in values)
             aligned.append([text.ljust(width) if is_text else text.rjust(width) for text in cells])
         table = ("  ".join(row).rstrip() for row in zip(*aligned, strict=True))
-        return "\n".join([self.title, *table, *(textwrap.fill(note, 100) for note in self.notes)])
+        notes = (textwrap.fill(printable(note), 100, subsequent_indent="  ") for note in self.notes)
+        return "\n".join([printable(self.title), "", *table, *([""] if self.notes else []), *notes])
 
     def html(self) -> str:
         """For a notebook."""
 
-        def line(tag: str, values: Any) -> str:
-            return "<tr>" + "".join(f"<{tag}>{html.escape(cell(v))}</{tag}>" for v in values) + "</tr>"
+        def line(tag: str, cells: Any) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in cells) + "</tr>"
 
-        body = "".join(line("td", row) for row in zip(*self.columns.values(), strict=True))
+        body = "".join(line("td", row) for row in self.rows())
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
         table = f"<table><thead>{line('th', self.columns)}</thead><tbody>{body}</tbody></table>"
         return f"<div><p><strong>{html.escape(self.title)}</strong></p>{table}{notes}</div>"
@@ -54,5 +69,9 @@ class Displayed:
 def cell(value: Any, spec: str = ".6g") -> str:
     """A table entry; a missing number is a dash."""
     if isinstance(value, float | np.floating):
-        return "-" if np.isnan(value) else format(value, spec)
+        return (
+            "-"
+            if np.isnan(value)
+            else format(value, ".4g" if spec.endswith("f") and abs(float(value)) > 1e12 else spec)
+        )
     return str(value)

@@ -1,0 +1,47 @@
+"""Run a command, and turn whatever stops it into one message and an exit status."""
+
+import importlib
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from jaxlife.cli.parser import make_parser
+from jaxlife.terminal import printable
+
+_BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        options = make_parser().parse_args(arguments)
+        module, function = options.run.split(":")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            output = getattr(importlib.import_module(f"jaxlife.cli.{module}"), function)(options)
+        print(output.render(options.format), flush=True)
+    except KeyboardInterrupt:
+        print("\njaxlife: interrupted.", file=sys.stderr, flush=True)
+        os._exit(_INTERRUPTED)  # a normal exit would wait for the threads that are inside XLA
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+        return _BROKEN_PIPE
+    except (ValueError, TypeError, OSError, MemoryError) as error:
+        say(f"jaxlife: error: {error or 'out of memory'}")
+        return _BAD_INPUT
+    return 0
+
+
+def say(text: str) -> None:
+    """Write to standard error."""
+    print("\n".join(map(printable, text.split("\n"))), file=sys.stderr)
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    say(f"warning: {message}")

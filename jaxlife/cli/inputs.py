@@ -1,0 +1,69 @@
+"""Turn the text of arguments into data, families and numbers."""
+
+import os
+import re
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from jaxlife import datasets
+from jaxlife.cli.entry import say
+from jaxlife.cli.parser import READ_OPTIONS
+from jaxlife.data.sample import Sample, describe_counts
+from jaxlife.distributions.family import Family
+from jaxlife.distributions.registry import family
+from jaxlife.errors import DataError, unknown_name
+
+
+def load_data(options: Namespace) -> tuple[dict[str, Sample], str]:
+    """The samples that DATA holds, by group, and the account of them that has been printed."""
+    name, by = options.data, getattr(options, "by", None)
+    given = {key: value for key in READ_OPTIONS if (value := getattr(options, key)) is not None}
+    is_file = name == "-" or (os.path.exists(name) and not os.path.isdir(name))
+    if name in datasets.names() and not is_file:
+        if unused := [*given, *(["by"] if by else [])]:
+            raise DataError(
+                f"{name} is a bundled list of times with no columns, so --{unused[0]} cannot apply."
+            )
+        sample, about = Sample(datasets.load(name)), datasets.describe(name)
+        samples = {name: sample}
+        summary = f"{name}: {about['description']}; {describe_counts(sample)}. {about['caveats']}"
+    elif re.fullmatch(r"\w[\w-]*", name) and not os.path.exists(name):
+        raise DataError(f"no such file, and {unknown_name('data set', name, datasets.names())}")
+    else:
+        from jaxlife.data.reading import read_table
+
+        reading = read_table(name, by=by, **given)
+        samples, summary = reading.samples, reading.summary
+    say(summary)
+    return samples, summary
+
+
+def check_writable(path: str | None, data: str) -> None:
+    """Refuse an output file before any work is done, and never write over the data."""
+    if path is None:
+        return
+    target = Path(path)
+    if target.is_dir() or not target.resolve().parent.is_dir():
+        raise ValueError(f"cannot write {path}: {'it is a folder' if target.is_dir() else 'no such folder'}.")
+    if target.exists() and os.path.exists(data) and target.samefile(data):
+        raise ValueError(f"{path} is the data file; choose another name for the output.")
+
+
+def assignments(option: str, texts: Sequence[str]) -> dict[str, float]:
+    """The numbers in "a=1,b=2"."""
+    values: dict[str, float] = {}
+    for item in (item for text in texts for item in text.split(",")):
+        name, _, number = (part.strip() for part in item.partition("="))
+        if name in values:
+            raise ValueError(f"{option} gives {name} twice.")
+        try:
+            values[name] = float(number)
+        except ValueError:
+            raise ValueError(f"{option} takes NAME=NUMBER, such as shape=2, but got {item!r}.") from None
+    return values
+
+
+def chosen_family(options: Namespace) -> Family:
+    """The family of --family and --fix."""
+    return family(options.family).fix(**assignments("--fix", options.fix))

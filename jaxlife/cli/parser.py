@@ -1,0 +1,156 @@
+"""The arguments of every command. This is argparse because `--help` must not wait for a large import."""
+
+import argparse
+from typing import Any, NoReturn
+
+from jaxlife._version import __version__
+
+FORMATS = ("table", "json", "csv", "markdown", "latex")
+_ESTIMATORS = ("mle", "mps", "ls", "wls", "cvm", "ad")
+
+# option: (placeholder, help). Each is an argument of jaxlife.read.
+READ_OPTIONS = {
+    "time": ("COLUMN", "the times; 'all' if every number in a file without a header is one"),
+    "event": ("COLUMN", "whether each unit failed or was still running"),
+    "failed": ("CODES", "the event codes that mean failure, such as 2 or F,X"),
+    "lower": ("COLUMN", "the starts of intervals"),
+    "upper": ("COLUMN", "the ends of intervals"),
+    "entry": ("COLUMN", "ages at the start of observation (left truncation)"),
+    "weights": ("COLUMN", "how many units each row stands for"),
+    "ignore": ("COLUMNS", "columns to leave unused although they look meaningful"),
+    "sheet": ("SHEET", "the worksheet's name or number"),
+    "decimal": ("MARK", "the decimal mark, . or ,"),
+    "encoding": ("NAME", "the text encoding, such as cp1252"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # Without abbreviations, a new option can never change what an old command line means.
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}. See '{self.prog} --help'.\n")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """The parser. Each command sets `run` to "module:function" within this package."""
+    parser = _Parser(
+        prog="jaxlife",
+        description="Fit, compare and simulate parametric lifetime distributions.",
+        epilog=_examples("compare glass_fibre", "fit failures.csv --family weibull --report out.html"),
+    )
+    parser.add_argument("--version", action="version", version=f"jaxlife {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, run: str, summary: str, *examples: str) -> argparse.ArgumentParser:
+        description = f"{summary[0].upper()}{summary[1:]}."
+        sub = commands.add_parser(name, help=summary, description=description, epilog=_examples(*examples))
+        sub.set_defaults(run=run)
+        sub.add_argument("--format", choices=FORMATS, default="table", help="of the output (default: table)")
+        return sub
+
+    _compare_options(
+        command(
+            "compare",
+            "fitting:compare",
+            "fit several families and rank them",
+            "compare glass_fibre",
+            "compare failures.xlsx --families weibull,lognormal,rfwe --report out.html",
+        )
+    )
+    _fit_options(
+        command(
+            "fit",
+            "fitting:fit",
+            "fit one family, to a sample or to each of its groups",
+            "fit voltage_spikes --family rfwe --ci profile",
+            "fit fleet.csv --family weibull --by model --format csv",
+            "fit test.csv --family weibull --fix shape=2 --time hours --event status --failed F",
+        )
+    )
+    _simulate_options(
+        command(
+            "simulate",
+            "studies:simulate",
+            "measure an estimator's bias, error and coverage",
+            "simulate --family trowie --params theta=3.75,beta=0.53,lam=2.09 --sizes 15,30 --reps 3000",
+            "simulate --family weibull --params shape=2,scale=1 --sizes 50 --censoring 0.3 --checkpoint run",
+        )
+    )
+    _posterior_options(
+        command(
+            "posterior",
+            "studies:posterior",
+            "sample a family's posterior with NUTS",
+            "posterior voltage_spikes --family rfwe --priors flat",
+            "posterior voltage_spikes --family rfwe --priors 'lam=gamma(2,5),beta=gamma(3,6)'",
+        )
+    )
+    command("families", "listings:families", "list the named families", "families")
+    command("datasets", "listings:datasets", "list the bundled data sets", "datasets --format json")
+    return parser
+
+
+def _examples(*lines: str) -> str:
+    return "examples:\n" + "\n".join(f"  jaxlife {line}" for line in lines)
+
+
+def _data_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", metavar="DATA", help="a file, - for standard input, or a bundled data set")
+    group = parser.add_argument_group("reading a file (needed only where its meaning is not certain)")
+    for name, (placeholder, text) in READ_OPTIONS.items():
+        group.add_argument(f"--{name}", metavar=placeholder, help=text)
+
+
+def _model_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--family", required=True, metavar="NAME", help="see 'jaxlife families'")
+    parser.add_argument("--fix", action="append", default=[], metavar="NAME=VALUE", help="hold parameters")
+    parser.add_argument("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
+    parser.add_argument("--seed", type=int, default=0, help="for random draws (default: 0)")
+
+
+def _report_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--report", metavar="FILE", help="also write a self-contained HTML report")
+
+
+def _compare_options(parser: argparse.ArgumentParser) -> None:
+    _data_options(parser)
+    parser.add_argument("--families", metavar="NAMES", help="separated by commas, or 'all' (default: 11)")
+    criteria = ("aic", "aicc", "bic", "hqic")
+    parser.add_argument("--criterion", choices=criteria, default="aic", help="to rank by (default: aic)")
+    _report_option(parser)
+
+
+def _fit_options(parser: argparse.ArgumentParser) -> None:
+    _data_options(parser)
+    _model_options(parser)
+    methods = ("log", "wald", "profile", "bootstrap")
+    parser.add_argument("--ci", choices=methods, default="log", help="interval method (default: log)")
+    parser.add_argument("--estimator", choices=_ESTIMATORS, default="mle", help="(default: mle)")
+    parser.add_argument("--by", metavar="COLUMN", help="fit each group in this column, all in one batch")
+    parser.add_argument("--save", metavar="FILE", help="also save the fit, for jaxlife.load")
+    _report_option(parser)
+
+
+def _simulate_options(parser: argparse.ArgumentParser) -> None:
+    _model_options(parser)
+    add = parser.add_argument
+    add("--params", action="append", required=True, metavar="NAME=VALUE,...", help="repeat for more sets")
+    add("--sizes", default="15,30", metavar="N,...", help="sample sizes (default: 15,30)")
+    add("--reps", type=int, default=3000, help="replicates for each size (default: 3000)")
+    add("--censoring", metavar="SCHEME", help="0.3, time=5, failures=10, or exponential:rate=0.1")
+    add("--estimator", choices=_ESTIMATORS, default="mle", help="(default: mle)")
+    add("--start", choices=("truth", "search"), default="truth", help="of each fit (default: truth)")
+    add("--checkpoint", metavar="DIR", help="keep finished chunks here; run again to resume")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+
+
+def _posterior_options(parser: argparse.ArgumentParser) -> None:
+    _data_options(parser)
+    _model_options(parser)
+    add = parser.add_argument
+    add("--priors", default="weak", help="weak (default), flat, jeffreys, or NAME=gamma(shape,rate),...")
+    add("--draws", type=int, default=2000, help="for each chain (default: 2000)")
+    add("--warmup", type=int, default=1000, help="for each chain (default: 1000)")
+    add("--chains", type=int, default=4, help="(default: 4)")

@@ -1,0 +1,94 @@
+"""`jaxlife simulate` and `jaxlife posterior`."""
+
+import contextlib
+import re
+from argparse import Namespace
+from typing import Any
+
+import jaxlife
+from jaxlife.cli.cache import use_cache
+from jaxlife.cli.inputs import assignments, chosen_family, load_data
+from jaxlife.cli.output import Output
+from jaxlife.distributions.registry import family as named_family
+from jaxlife.inference.text import Display
+from jaxlife.reporting.tables import records
+from jaxlife.terminal import progress_bar
+
+_GAMMA_PRIOR = re.compile(r"(\w+)=gamma\(([^,()]+),([^,()]+)\)(?:,|$)")
+
+
+def simulate(options: Namespace) -> Output:
+    """Run a study."""
+    family = chosen_family(options)
+    dists = [family(**assignments("--params", [text])) for text in options.params]
+    try:
+        sizes = [int(size) for size in options.sizes.split(",")]
+    except ValueError:
+        raise ValueError(f"--sizes takes whole numbers, such as 15,30, but got {options.sizes!r}.") from None
+    settings = {k: getattr(options, k) for k in ("reps", "seed", "level", "estimator", "start", "checkpoint")}
+    censoring = _censoring(options.censoring)
+    use_cache()
+    with _executor(options.scheduler) as executor:
+        truth = dists if len(dists) > 1 else dists[0]
+        study = jaxlife.simulate(truth, sizes, censoring=censoring, executor=executor, **settings)
+    del settings["checkpoint"]
+    payload = {"family": family.name, **settings, "table": records(study._columns)}
+    return Output([study._display()], payload, Display("", study._columns, []))
+
+
+def _censoring(text: str | None) -> Any:
+    if text is None:
+        return None
+    name, colon, parameters = text.partition(":")
+    if colon:
+        return named_family(name)(**assignments("--censoring", [parameters]))
+    return assignments("--censoring", [text if "=" in text else f"share={text}"])
+
+
+def _executor(address: str | None) -> contextlib.AbstractContextManager:
+    if address is None:
+        return contextlib.nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask; install jaxlife with its extra 'dask'.") from None
+    return Client(address, timeout=10)
+
+
+def posterior(options: Namespace) -> Output:
+    """Sample a posterior."""
+    family = chosen_family(options)
+    priors = _priors(options.priors)
+    samples, _ = load_data(options)
+    (sample,) = samples.values()
+    settings = {key: getattr(options, key) for key in ("draws", "warmup", "chains", "seed")}
+    use_cache()
+    with progress_bar("sampling", None):
+        result = jaxlife.posterior(family, sample, priors=priors, **settings)
+    summary = result.summary(level=options.level)
+    columns = {"parameter": list(summary.index), **{name: summary[name].tolist() for name in summary}}
+    payload = {
+        "family": family.name,
+        "n": sample.n,
+        "priors": options.priors,
+        **settings,
+        "level": options.level,
+        "summary": summary.to_dict(orient="index"),
+        **{key: getattr(result, key) for key in ("dic", "waic", "divergences", "warnings")},
+    }
+    return Output([result._display()._replace(columns=columns)], payload, Display("", columns, []))
+
+
+def _priors(text: str) -> Any:
+    if "=" not in text:
+        return text
+    from numpyro.distributions import Gamma
+
+    compact = text.replace(" ", "")
+    try:
+        priors = {name: (float(shape), float(rate)) for name, shape, rate in _GAMMA_PRIOR.findall(compact)}
+    except ValueError:
+        priors = {}
+    if _GAMMA_PRIOR.sub("", compact) or not priors or not all(x > 0 for p in priors.values() for x in p):
+        raise ValueError(f"--priors takes NAME=gamma(shape,rate) with positive numbers, but got {text!r}.")
+    return {name: Gamma(*numbers) for name, numbers in priors.items()}

@@ -1,0 +1,1 @@
+"""Tables in every format, and the HTML report."""

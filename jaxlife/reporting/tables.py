@@ -1,0 +1,130 @@
+"""A `Display` as CSV, Markdown or LaTeX, and any result as strict JSON. Users' text stays text in each."""
+
+import csv
+import io
+import json
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from jaxlife.inference.text import Display
+from jaxlife.terminal import printable
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_LATEX = {
+    **{symbol: rf"\{symbol}" for symbol in "&%$#_{}"},
+    # After a line break, a bare [ or * would be read as its argument.
+    **{symbol: f"{{{symbol}}}" for symbol in "[]*"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+_LATEX_HEADINGS = {
+    **{name: name.upper() for name in ("aic", "bic", "hqic", "ks", "ad", "se", "mse", "sd", "ess")},
+    "aicc": "AICc",
+    "cvm": "CvM",
+    "a_star": "$A^*$",
+    "w_star": "$W^*$",
+    "loglik": r"$\ell$",
+    "delta": r"$\Delta$",
+    "r_hat": r"$\hat R$",
+    "k": "$k$",
+    "n": "$n$",
+}
+
+
+def as_json(payload: Any) -> str:
+    """Strict JSON: NaN and infinity become null."""
+    return json.dumps(_plain(payload), indent=2, allow_nan=False)
+
+
+def records(columns: Any) -> list[dict[str, Any]]:
+    """A table by columns as a list of rows."""
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def as_csv(display: Display) -> str:
+    """The table alone, at full precision. Text that a spreadsheet would run as a formula gets a quote."""
+
+    def field(value: Any) -> Any:
+        if not isinstance(value, str):
+            return "" if value != value else value
+        is_formula = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
+        return f"'{value}" if is_formula and not _NUMBER.fullmatch(value) else value
+
+    text = io.StringIO()
+    rows = [display.columns, *zip(*display.columns.values(), strict=True)]
+    csv.writer(text, lineterminator="\n").writerows(map(field, row) for row in rows)
+    return text.getvalue().removesuffix("\n")
+
+
+def as_markdown(display: Display) -> str:
+    """The title, a pipe table and the notes."""
+
+    def escaped(text: str) -> str:
+        text = printable(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+        return re.sub(r"([\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", text)
+
+    rule = [":--" if is_text else "--:" for is_text in display.text_columns()]
+    rows = [map(escaped, display.columns), rule, *(map(escaped, row) for row in display.rows())]
+    table = "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    return "\n\n".join([escaped(display.title), table, *map(escaped, display.notes)])
+
+
+def as_latex(display: Display) -> str:
+    """A table environment that needs no package. The notes follow as comments."""
+    kinds = display.text_columns()
+    heading = [_LATEX_HEADINGS.get(name) or _latex_text(name) for name in display.columns]
+    body = [
+        [
+            _latex_text(cell) if is_text else _latex_number(cell)
+            for cell, is_text in zip(row, kinds, strict=True)
+        ]
+        for row in display.rows()
+    ]
+    wide = (
+        sum(max(map(len, column)) + 2 for column in zip(display.columns, *display.rows(), strict=True)) > 80
+    )
+    lines = [
+        r"\begin{table}[ht]",
+        r"\centering" + (r"\scriptsize\setlength{\tabcolsep}{2.5pt}" if wide else ""),
+        rf"\caption{{{_latex_text(display.title)}}}",
+        rf"\begin{{tabular}}{{{''.join('l' if is_text else 'r' for is_text in kinds)}}}",
+        r"\hline",
+        " & ".join(heading) + r" \\",
+        r"\hline",
+        *(" & ".join(row) + r" \\" for row in body),
+        r"\hline",
+        r"\end{tabular}",
+        r"\end{table}",
+        *(f"% {_latex_text(note)}" for note in display.notes),
+    ]
+    return "\n".join(lines)
+
+
+def _latex_text(text: str) -> str:
+    return "".join(_LATEX.get(symbol, symbol) for symbol in printable(text))
+
+
+def _latex_number(cell: str) -> str:
+    if cell.lstrip("-") == "inf":
+        return "$" + cell.replace("inf", r"\infty") + "$"
+    if not _NUMBER.fullmatch(cell):
+        return "--" if cell == "-" else _latex_text(cell)
+    mantissa, _, exponent = cell.partition("e")
+    return rf"${mantissa} \times 10^{{{int(exponent)}}}$" if exponent else f"${cell}$"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

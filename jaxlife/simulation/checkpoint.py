@@ -1,0 +1,124 @@
+"""A study's checkpoint folder: study.json, and a NumPy archive without pickles for each finished chunk."""
+
+import io
+import json
+import os
+import uuid
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxlife._version import __version__
+from jaxlife.atomic import write_atomically
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.errors import DataError, FitWarning
+from jaxlife.simulation.chunks import Chunk, Outcomes
+from jaxlife.simulation.design import Design
+
+FORMAT = "jaxlife-study"
+VERSION = 1  # also fixes the random streams; tests/fixtures holds one folder of each version
+_MANIFEST = "study.json"
+
+
+class Checkpoint:
+    """Opens a folder for one design, or refuses it. A resumed study keeps its first `chunk_sizes`."""
+
+    def __init__(self, folder: str | os.PathLike, design: Design, chunk_sizes: list[int]) -> None:
+        self.folder, self.design = Path(folder), design
+        if self.folder.exists() and not self.folder.is_dir():
+            raise DataError(f"checkpoint {folder} is a file; give a folder.")
+        self.folder.mkdir(parents=True, exist_ok=True)
+        manifest = {
+            "format": FORMAT,
+            "format_version": VERSION,
+            "jaxlife_version": __version__,
+            "id": uuid.uuid4().hex,
+            "study": _describe(design),
+            # Code cannot be stored, so a user's family is recognised by its quantiles.
+            "quantiles": np.nan_to_num([d.ppf([0.1, 0.5, 0.9]) for d in _distributions(design)]).tolist(),
+            "chunk_sizes": chunk_sizes,
+        }
+        if (self.folder / _MANIFEST).exists():
+            manifest = self._matching(manifest)
+        elif any(self.folder.glob("cell-*.npz")):
+            raise DataError(
+                f"checkpoint {folder} has chunks but no {_MANIFEST}; restore it or use a new folder."
+            )
+        else:
+            write_atomically(self.folder / _MANIFEST, json.dumps(manifest, indent=1).encode() + b"\n")
+        self.id: Any = manifest["id"]
+        self.chunk_sizes: Any = manifest["chunk_sizes"]
+
+    def _matching(self, wanted: dict[str, Any]) -> dict[str, Any]:
+        path = self.folder / _MANIFEST
+        damaged = DataError(f"{path} is damaged or is not from jaxlife; restore it or use a new folder.")
+        try:
+            stored = json.loads(path.read_bytes())
+            name, version = stored["format"], int(stored["format_version"])
+        except (ValueError, KeyError, TypeError):
+            raise damaged from None
+        if name == FORMAT and version > VERSION:
+            raise DataError(f"{path} has format version {version}, from a newer jaxlife; upgrade.")
+        try:
+            differs = [key for key, value in wanted["study"].items() if stored["study"][key] != value]
+            if not differs and not np.allclose(stored["quantiles"], wanted["quantiles"], rtol=1e-8, atol=0):
+                differs = ["definition of a family"]
+            sizes = [size for size in stored["chunk_sizes"] if isinstance(size, int) and size > 0]
+            intact = name == FORMAT and version == VERSION and isinstance(stored["id"], str)
+        except (ValueError, KeyError, TypeError):
+            raise damaged from None
+        if differs:
+            raise DataError(
+                f"checkpoint {self.folder} belongs to a different study (it differs in: {', '.join(differs)}). "
+                "Use a new folder, or the original arguments."
+            )
+        if not intact or len(sizes) != len(self.design.cells):
+            raise damaged
+        return stored
+
+    def load(self, chunk: Chunk) -> Outcomes | None:
+        """A finished chunk, or None if it is missing or damaged."""
+        path = self._path(chunk)
+        if not path.exists():
+            return None
+        contents = io.BytesIO(path.read_bytes())
+        try:
+            with np.load(contents, allow_pickle=False) as archive:
+                outcomes = Outcomes(*(archive[name] for name in Outcomes._fields))
+                belongs = archive["id"] == self.id and tuple(archive["chunk"]) == chunk
+            if belongs and all(len(column) == chunk.stop - chunk.first for column in outcomes):
+                return outcomes
+        except Exception:  # a damaged archive raises many kinds of error; its checksums catch flipped bits
+            pass
+        warnings.warn(f"{path} is damaged, and is being computed again.", FitWarning, stacklevel=4)
+        return None
+
+    def save(self, chunk: Chunk, outcomes: Outcomes) -> None:
+        """Store a finished chunk."""
+        contents = io.BytesIO()
+        np.savez(contents, id=self.id, chunk=np.array(chunk), **outcomes._asdict())
+        write_atomically(self._path(chunk), contents.getvalue())
+
+    def _path(self, chunk: Chunk) -> Path:
+        return self.folder / f"cell-{chunk.cell:03d}-from-{chunk.first:09d}.npz"
+
+
+def _distributions(design: Design) -> list[Distribution]:
+    dists = list({cell.case: cell.dist for cell in design.cells}.values())
+    return [*dists, design.censoring.value] if design.censoring.kind == "distribution" else dists
+
+
+def _describe(design: Design) -> dict[str, Any]:
+    kind, value = design.censoring
+    study = {
+        "distributions": [
+            {"family": d.family._recipe, "params": {name: float(x) for name, x in d.params.items()}}
+            for d in _distributions(design)
+        ],
+        "sizes": [cell.n for cell in design.cells if cell.case == 0],
+        "censoring": [kind, None if kind == "distribution" else value],
+        **{name: getattr(design, name) for name in ("reps", "seed", "level", "estimator", "start")},
+    }
+    return json.loads(json.dumps(study))

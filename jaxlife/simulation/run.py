@@ -1,0 +1,102 @@
+"""`simulate`: cut a study into chunks, and run those that are not done."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import as_completed
+from typing import Any
+
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.estimation.execution import capacity, in_parallel, padded_length
+from jaxlife.estimation.rows import concatenate
+from jaxlife.simulation.checkpoint import Checkpoint
+from jaxlife.simulation.chunks import Chunk, Outcomes, run_chunk
+from jaxlife.simulation.design import Cell, Design, make_design, whole_number
+from jaxlife.simulation.study import Study
+from jaxlife.terminal import progress_bar
+
+_REMOTE_CELLS = 2**20  # rows times replicates in a task: enough to dwarf the cost of sending it
+
+
+def simulate(
+    dist: Distribution | Sequence[Distribution],
+    sizes: Sequence[int] | int = (15, 30),
+    *,
+    reps: int = 3000,
+    seed: int = 0,
+    censoring: Any = None,
+    level: float = 0.95,
+    estimator: str = "mle",
+    start: str = "truth",
+    executor: Any = None,
+    checkpoint: str | os.PathLike | None = None,
+    progress: bool | None = None,
+    chunk_size: int | None = None,
+) -> Study:
+    """Draw samples from known distributions, refit each, and summarise the estimates.
+
+    Args:
+        dist: the true distribution, or a list of them.
+        sizes: the sample sizes.
+        reps: replicates for each distribution and size.
+        seed: with the cell and a replicate's index, this alone determines that replicate's data.
+        censoring: a share censored at random (0.3), {"time": t}, {"failures": r}, or a distribution.
+        level: of the interval whose coverage is reported.
+        estimator: as for `fit`.
+        start: "truth" climbs from the true values; "search" runs the full search on every replicate.
+        executor: a `concurrent.futures.Executor` or a Dask client. By default, all cores or devices.
+        checkpoint: a folder for finished chunks. Calling again with the same arguments resumes.
+        progress: whether to show a bar on standard error. By default, only on a terminal.
+        chunk_size: replicates in a unit of work. It does not affect the results.
+    """
+    design = make_design(dist, sizes, reps, seed, censoring, level, estimator, start)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}.")
+    widths = [_chunk_size(design, cell, chunk_size, remote=executor is not None) for cell in design.cells]
+    store = None if checkpoint is None else Checkpoint(checkpoint, design, widths)
+    plan = [
+        [Chunk(cell, first, min(first + width, design.reps)) for first in range(0, design.reps, width)]
+        for cell, width in enumerate(store.chunk_sizes if store else widths)
+    ]
+    chunks = [chunk for cell in plan for chunk in cell]
+    done = {chunk: found for chunk in chunks if store and (found := store.load(chunk))}
+
+    with progress_bar("replicates", design.reps * len(design.cells), progress) as advance:
+        advance(sum(chunk.stop - chunk.first for chunk in done))
+
+        def keep(chunk: Chunk, outcomes: Outcomes) -> None:
+            if store:
+                store.save(chunk, outcomes)
+            done[chunk] = outcomes
+            advance(chunk.stop - chunk.first)
+
+        waiting = [chunk for chunk in chunks if chunk not in done]
+        if executor is None:
+            in_parallel(lambda chunk: keep(chunk, run_chunk(design, chunk)), waiting)
+        else:
+            _run_remotely(executor, design, waiting, keep)
+    outcomes = [concatenate([done[chunk] for chunk in cell]) for cell in plan]
+    return Study(design, outcomes, isinstance(dist, list | tuple))
+
+
+def _chunk_size(design: Design, cell: Cell, chosen: int | None, remote: bool) -> int:
+    if chosen is not None:
+        return whole_number("chunk_size", chosen)
+    length = padded_length(cell.n)
+    # A process that only hands out work must not start JAX: it might be about to fork.
+    size = _REMOTE_CELLS // length if remote else capacity(length)
+    searching = design.start == "search" and not cell.dist.family._unimodal
+    return max(1, size // 32 if searching else size)
+
+
+def _run_remotely(
+    executor: Any, design: Design, chunks: list[Chunk], keep: Callable[[Chunk, Outcomes], None]
+) -> None:
+    if hasattr(executor, "get_executor"):  # a Dask client, which itself reruns the tasks of a lost worker
+        executor = executor.get_executor(pure=False)
+    futures = {executor.submit(run_chunk, design, chunk): chunk for chunk in chunks}
+    try:
+        for future in as_completed(futures):
+            keep(futures[future], future.result())
+    finally:
+        for future in futures:
+            future.cancel()
