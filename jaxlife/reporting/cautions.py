@@ -1,0 +1,77 @@
+"""Reasons, in plain words, not to take a report's numbers at face value."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from jaxlife.data.sample import Sample
+from jaxlife.inference.comparison import Comparison
+from jaxlife.inference.fit import Fit
+
+_FEW_FAILURES = 10
+_NEAR_TIE = 2.0
+
+
+def about_data(sample: Sample) -> list[str]:
+    """What limits any fit to this sample."""
+    notes, failures = [], _failures(sample)
+    if not failures:
+        notes.append("No unit failed, so the data only show that life is longer than the times seen.")
+    elif failures < _FEW_FAILURES:
+        notes.append(f"Only {failures:g} of the units failed, so estimates and limits are rough.")
+    if first := sample.entry[sample.weights > 0].min():
+        notes.append(
+            f"No unit was watched before age {first:.4g}. Lives count from age 0, so they rely on the "
+            "family's shape before then."
+        )
+    return notes
+
+
+def about_fit(fit: Fit, lives: Mapping[str, float]) -> list[str]:
+    """The same, and which of the named quantiles are extrapolated."""
+    if fit.data is None:
+        return []
+    last = _last_seen(fit.data)
+    beyond = [name for name, share in lives.items() if fit.converged and fit.dist.ppf(share) > last]
+    return about_data(fit.data) + [
+        f"{name} lies beyond the last time in the data, {last:.4g}, so it is an extrapolation."
+        for name in beyond
+    ]
+
+
+def about_ranking(ranking: Comparison) -> list[str]:
+    """Say so when the data do not single out one family."""
+    rivals = zip(list(ranking.fits)[1:], ranking._columns["delta"][1:], strict=True)
+    close = [name for name, delta in rivals if delta < _NEAR_TIE and name not in ranking._twins]
+    if not close:
+        return []
+    return [
+        f"The data do not clearly favour the best family over {', '.join(close)}: the difference in the "
+        f"criterion is under {_NEAR_TIE:g}. Check whether their lives lead to the same decision."
+    ]
+
+
+def about_groups(fits: Sequence[Fit], medians: np.ndarray) -> list[str]:
+    """Count the groups with each kind of trouble."""
+    fitted = [(fit, median) for fit, median in zip(fits, medians, strict=True) if fit.converged]
+    counts = {
+        "with no converged fit, and so no estimates": len(fits) - len(fitted),
+        "whose likelihood climbs higher away from the estimates": sum(
+            fit.status == "local_maximum" for fit, _ in fitted
+        ),
+        f"fitted on fewer than {_FEW_FAILURES} failures, whose estimates and limits are rough": sum(
+            _failures(fit.data) < _FEW_FAILURES for fit, _ in fitted
+        ),
+        "whose median life is extrapolated beyond their last time": sum(
+            median > _last_seen(fit.data) for fit, median in fitted
+        ),
+    }
+    return [f"Groups {trouble}: {count:,} of {len(fits):,}." for trouble, count in counts.items() if count]
+
+
+def _failures(sample: Sample) -> float:
+    return sample.weights[np.isfinite(sample.upper)].sum()
+
+
+def _last_seen(sample: Sample) -> float:
+    return np.where(np.isfinite(sample.upper), sample.upper, sample.lower)[sample.weights > 0].max()
