@@ -1,5 +1,10 @@
-from . import datasets as datasets, generators as generators, properties as properties
+from . import datasets as datasets, generators as generators, plot as plot, properties as properties
 from ._version import __version__ as __version__
+from .bayes.posterior import Posterior as Posterior, posterior as posterior
+from .bayes.ranking import (
+    PosteriorComparison as PosteriorComparison,
+    compare_posteriors as compare_posteriors,
+)
 from .data.reading import read as read, read_groups as read_groups
 from .data.sample import Sample as Sample
 from .distributions.catalogue import (
@@ -40,3 +45,5 @@ from .inference.batch import BatchFit as BatchFit, fit_batch as fit_batch
 from .inference.comparison import Comparison as Comparison, compare as compare, lr_test as lr_test
 from .inference.fit import Fit as Fit, fit as fit, load as load
 from .inference.nonparametric import nonparametric as nonparametric
+from .simulation.run import simulate as simulate
+from .simulation.study import Study as Study

@@ -38,7 +38,7 @@ def incomplete_gamma(a, x):
 
 
 def incomplete_beta(g, s, a, b):
-    if g > 0.5:
+    if g * (b + 1) > s * (a + 1):
         return incomplete_beta(s, g, b, a)[::-1]
     lower = mp.betainc(a, b, 0, g, regularized=True)
     return lower, 1 - lower

@@ -23,6 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options = make_parser().parse_args(arguments)
         module, function = options.run.split(":")
         with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _show_warning
             output = getattr(importlib.import_module(f"jaxlife.cli.{module}"), function)(options)
         print(output.render(options.format), flush=True)

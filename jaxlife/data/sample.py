@@ -156,7 +156,7 @@ def as_sample(data: Any) -> Sample:
         exact, left, right, between = data._uncensored, data._left, data._right, data._interval
         return Sample.intervals(
             np.concatenate([exact, np.zeros_like(left), right, between[:, 0]]),
-            np.concatenate([exact, left, np.full_like(right, np.inf), between[:, 1]]),
+            np.concatenate([exact, left, np.full(len(right), np.inf), between[:, 1]]),
         )
     return Sample(data)
 

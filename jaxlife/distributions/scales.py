@@ -95,10 +95,12 @@ class Deferred:
         level: Callable[[], Level],
         logpdf: Callable[[], Number],
         logcdf: Callable[[], Number] | None = None,
+        logsf: Callable[[], Number] | None = None,
     ) -> None:
         self.level = functools.cache(level)
         self.logpdf = logpdf
         self.logcdf = logcdf or (lambda: self.level().logcdf())
+        self.logsf = logsf or (lambda: self.level().logsf())
 
     def on(self, scale: Scale) -> Level:
         """The level on a given scale."""
@@ -106,11 +108,7 @@ class Deferred:
 
     def reflected(self) -> Deferred:
         """F and S swapped."""
-        return Deferred(lambda: self.level().reflected(), self.logpdf)
-
-    def logsf(self) -> Number:
-        """log S."""
-        return self.level().logsf()
+        return Deferred(lambda: self.level().reflected(), self.logpdf, self.logsf, self.logcdf)
 
     def log_hazard(self) -> Number:
         """log(f/S)."""

@@ -11,11 +11,12 @@ import numpy as np
 
 from jaxlife.distributions.curved_steps import SolvedStep
 from jaxlife.distributions.model import Domain, Model
-from jaxlife.distributions.scales import Deferred, Level, Scale, State
+from jaxlife.distributions.scales import Deferred, Scale, State
 from jaxlife.distributions.terms import Coefficient, symbols
-from jaxlife.numerics.jet import lifted
+from jaxlife.numerics.jet import Jet, lifted, value_of
 from jaxlife.numerics.precision import float64
 
+_NUDGE = 1e-7
 _NEEDS_JAX = (
     jax.errors.TracerArrayConversionError,
     jax.errors.ConcretizationTypeError,
@@ -56,16 +57,36 @@ class UserFunction(SolvedStep):
             return log_height, log_slope + cumhazard - log_height, log_slope
         return _log(height), log_slope - _log(height), log_slope - height
 
+    def _rounding(self, log_x: Any, *values: Any) -> tuple[Any, Any]:
+        """NaN where the function has lost its digits, and otherwise 0: in absolute and in relative terms.
+
+        Formulas such as exp(a x) - 1 freeze for tiny a while their derivative does not. A search would
+        take that for a likelihood without bound.
+        """
+        x = jnp.exp(jnp.broadcast_to(log_x, jnp.broadcast_shapes(*map(jnp.shape, (log_x, *values)))))
+        if x.dtype != jnp.float64:
+            return 0 * x, 0 * x
+        height, rise = jax.jvp(lambda at: self.call(at, *values), (x,), (x * _NUDGE,))
+        ahead, behind = (self.call(x * (1 + side * _NUDGE), *values) for side in (1, -1))
+        # At a kink, one of the three differences is right.
+        differences = jnp.stack([ahead - height, height - behind, (ahead - behind) / 2])
+        error = jnp.abs(differences - rise).min(axis=0)
+        noisy = (error > 0.01 * rise + 1e-13 * height) | (self.is_cdf & (height > 1 - 1e-9))
+        return jnp.where(noisy & (error > 1e-10), jnp.nan, 0.0), jnp.where(noisy, jnp.nan, 0.0)
+
     def forward(self, state: State, *coefficients: Coefficient) -> State:
         time = state.on(self.reads)
-        value, log_derivative, log_density = lifted(
-            self._logs, [time.value, *(c.value for c in coefficients)]
+        arguments = [time.value, *(coefficient.value for coefficient in coefficients)]
+        value, log_derivative, log_density = lifted(self._logs, arguments)
+        searching = any(isinstance(argument, Jet) for argument in arguments)
+        absolute, relative = lifted(self._rounding, list(map(value_of, arguments))) if searching else (0, 0)
+        level = time.moved(value, log_derivative, scale=self.writes)
+        return Deferred(
+            lambda: level.moved(value + relative),
+            logpdf=lambda: log_density + time.log_slope + absolute,
+            logcdf=lambda: level.logcdf() + absolute,
+            logsf=lambda: level.logsf() + absolute,
         )
-
-        def level() -> Level:
-            return time.moved(value, log_derivative, scale=self.writes)
-
-        return Deferred(level, lambda: log_density + time.log_slope)
 
     def guess(self, target: Any, *coefficients: Coefficient) -> Any:
         return 0.0

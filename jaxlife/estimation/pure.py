@@ -17,7 +17,7 @@ from jaxlife.estimation.likelihood import row_logliks
 from jaxlife.estimation.rows import Rows, rows_of
 from jaxlife.estimation.traced import maximise
 from jaxlife.numerics.backend import holds_jax, namespace
-from jaxlife.numerics.jet import Number, value_of, variables, where
+from jaxlife.numerics.jet import Number, variables, where
 from jaxlife.numerics.precision import common_precision
 
 
@@ -107,7 +107,8 @@ def _terms(model: Model, differentiate: bool, values: tuple, sample: Sample) -> 
 def _row_terms(model: Model, differentiate: bool, values: tuple, sample: Sample) -> Number:
     parameters = model.coefficients(variables(values) if differentiate else values)
     terms = row_logliks(functools.partial(model.at, parameters), _safe_rows(sample))
-    terms = where(value_of(terms) != value_of(terms), -np.inf, terms)  # a tail has overflowed
+    if not differentiate:
+        terms = where(terms != terms, -np.inf, terms)  # a tail has overflowed
     # Traced input cannot raise, so what would have been refused gives NaN.
     return terms * where(pointwise.valid(model, values) & _well_formed(sample), 1.0, np.nan)
 

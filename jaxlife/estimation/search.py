@@ -112,7 +112,7 @@ class Search:
             put(ends := End(*map(np.array, ends)), tired, take(further, (slice(None), 0)))
 
         # Among equals the earliest start wins, as it is the least eccentric.
-        leader = (ends.loss <= ends.loss.min(axis=1, keepdims=True) + 1e-9).argmax(axis=1)
+        leader = (ends.loss <= ends.loss.min(axis=1, keepdims=True) + _HIGHER / 10).argmax(axis=1)
         inner = np.where(ends.interior, ends.loss, np.inf).argmin(axis=1)
         found, lowest = ends.interior[sets, inner], ends.loss[sets, leader]
         chosen = sets, np.where(found, inner, leader)
@@ -167,6 +167,8 @@ class Search:
             held = best_end(self.climb(origins, 4 * self.task.optimizer.iterations, far, pinned))
             estimates.unconstrained[far] = held.unconstrained
             estimates.objective[far] = -held.loss * self.block.weight_unit[far]
+            beyond = far[np.isinf(held.loss)]
+            estimates.status[beyond], estimates.direction[beyond] = Status.not_converged, too_large[beyond]
         estimates.covariance[~estimates.converged] = np.nan
         estimates.unconstrained[np.isinf(estimates.objective)] = np.nan
         return estimates

@@ -49,9 +49,15 @@ def refused(count: int, size: int) -> Estimates:
 
 def explain(family: Family, result: Estimates, objective: str = "log-likelihood") -> str:
     """What one result's status means, and what to do about it."""
+    advice = _advice(family, result, objective)
+    if family._model.runs_user_code and result.status in (Status.boundary, Status.not_converged):
+        advice += " A search also stops where your formula loses its digits; expm1 and log1p keep them."
+    return advice
+
+
+def _advice(family: Family, result: Estimates, objective: str) -> str:
     moving = [(name, way) for name, way in zip(family._names, result.direction, strict=True) if way]
-    limits = " and ".join(f"{name} -> {_limit(family, name, way):g}" for name, way in moving)
-    limits = limits.replace("inf", "infinity") if all("inf" not in name for name, _ in moving) else limits
+    limits = " and ".join(f"{name} goes to {_limit(family, name, way)}" for name, way in moving)
     match result.status:
         case Status.converged:
             return "The best point found is an interior maximum."
@@ -73,20 +79,20 @@ def explain(family: Family, result: Estimates, objective: str = "log-likelihood"
                 f"The parameters are not identified: {trade} along a flat ridge, and the values shown are "
                 f"one point on it. Fix one, as in family.fix({names[0]}=...), or use a simpler family."
             )
-    if not np.isfinite(result.objective):
-        return f"No finite {objective} was found. Check that the family suits the data, or pass start=."
     if moving:
         names = [name for name, _ in moving]
         return (
             f"At the maximum, {' and '.join(names)} is too large or too small for float64. "
-            "Rescale the data so that typical times are near 1."
+            "Rescale the data so that typical times are near 1, or use a family with a scale parameter."
         )
+    if not np.isfinite(result.objective):
+        return f"No finite {objective} was found. Check that the family suits the data, or pass start=."
     return (
         "The search ran out of iterations before it reached a maximum. Try optimizer='newton', another "
         "start= or a simpler family."
     )
 
 
-def _limit(family: Family, name: str, way: int) -> float:
+def _limit(family: Family, name: str, way: int) -> str:
     domain = family._domain(name)
-    return domain.high if way > 0 else domain.low
+    return f"{domain.high if way > 0 else domain.low:g}".replace("inf", "infinity")

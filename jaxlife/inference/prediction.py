@@ -47,7 +47,7 @@ def predict(family: Family, fitted: Estimates, quantity: str, at: Any, level: fl
         return {"at": at, "estimate": estimate, "lower": estimate * np.nan, "upper": estimate * np.nan}
 
     # Central differences along the axes of the covariance serve every quantity alike, the mean included.
-    axes = _STEP * _axes(family, fitted)
+    axes = _STEP * covariance_axes(family, fitted)
     points = fitted.unconstrained + np.concatenate([np.zeros((1, axes.shape[1])), axes, -axes])
     positive = "cumhazard" if quantity in ("sf", "cdf") else quantity
     values = quantity_of(member(family, points[:, None]), positive, at) * np.ones((len(points), 1))
@@ -64,7 +64,7 @@ def predict(family: Family, fitted: Estimates, quantity: str, at: Any, level: fl
     return {"at": at, "estimate": estimate, "lower": lower, "upper": upper}
 
 
-def _axes(family: Family, fitted: Estimates) -> np.ndarray:
+def covariance_axes(family: Family, fitted: Estimates) -> np.ndarray:
     """Rows whose outer products sum to the covariance."""
     free = free_positions(family)
     errors = unconstrained_errors(fitted)[free]

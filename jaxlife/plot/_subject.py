@@ -76,7 +76,7 @@ def band(fit: Fit, quantity: str, times: np.ndarray, origin: float, level: float
         table = fit.predict(quantity, times, level=level)
         return table["lower"].to_numpy(), table["upper"].to_numpy()
     step = 1e-4
-    moves = step * prediction._axes(fit.family, fit._estimates)
+    moves = step * prediction.covariance_axes(fit.family, fit._estimates)
 
     def log_cumhazard(move: np.ndarray) -> np.ndarray:
         dist = prediction.member(fit.family, fit._estimates.unconstrained + move)

@@ -71,7 +71,7 @@ class Checkpoint:
             raise damaged from None
         if differs:
             raise DataError(
-                f"checkpoint {self.folder} belongs to a different study (it differs in: {', '.join(differs)}). "
+                f"checkpoint {self.folder} is of a different study (it differs in: {', '.join(differs)}). "
                 "Use a new folder, or the original arguments."
             )
         if not intact or len(sizes) != len(self.design.cells):
