@@ -150,6 +150,12 @@ class Distribution:
             noise = np.random.default_rng(seed_or_key).logistic(size=shape)
         return pointwise.from_logit(self.family._model, noise, *self._values)
 
+    def to_numpyro(self) -> Any:
+        """The same distribution as a `numpyro.distributions.Distribution`, for use in your own model."""
+        from jaxlife.distributions.numpyro_bridge import to_numpyro
+
+        return to_numpyro(self)
+
     def _of_time(self, function: str, x: Any) -> Any:
         x = as_numbers(x)
         limits = isinstance(x, jax.core.Tracer) or bool(np.isin(np.asarray(x), (0, np.inf)).any())
