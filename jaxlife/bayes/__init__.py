@@ -1,0 +1,1 @@
+"""Posterior distributions by NUTS, on the same likelihood as the fits."""

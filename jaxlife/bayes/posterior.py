@@ -1,0 +1,198 @@
+"""`posterior` and the `Posterior` that it returns."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxlife.bayes import diagnostics, export
+from jaxlife.bayes.criteria import Criteria, criteria
+from jaxlife.bayes.density import unconstrained
+from jaxlife.bayes.preparation import prepare
+from jaxlife.bayes.priors import checked_priors
+from jaxlife.bayes.sampler import Settings, Trace, run_chains
+from jaxlife.data.sample import Sample, describe_counts
+from jaxlife.distributions.family import Family
+from jaxlife.distributions.registry import as_family
+from jaxlife.errors import FitWarning
+from jaxlife.inference.prediction import prediction_points, quantity_of
+from jaxlife.inference.summaries import critical_value, natural
+from jaxlife.inference.text import Display, Displayed
+from jaxlife.numerics.precision import float64
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_POINTS_AT_ONCE = 64
+
+
+def posterior(
+    family: Family | str,
+    data: Any,
+    *,
+    priors: str | Mapping[str, Any] = "weak",
+    draws: int = 2000,
+    warmup: int = 1000,
+    chains: int = 4,
+    seed: int = 0,
+    target_accept: float | None = None,
+) -> Posterior:
+    """Sample a family's posterior with NUTS. Chains that cannot be trusted issue a `FitWarning`.
+
+    Args:
+        family: a family or its name.
+        data: as for `fit`.
+        priors: "weak", "flat", "jeffreys", or {parameter: NumPyro distribution}, the rest being weak.
+        draws: kept from each chain.
+        warmup: steps of each chain that tune the sampler and are discarded.
+        chains: independent chains, run on as many cores as there are.
+        seed: the same seed gives the same draws.
+        target_accept: nearer 1 takes smaller steps, which is slower but diverges less. By default 0.9,
+            with a second run at 0.99 if a few draws diverge.
+    """
+    family, settings = as_family(family), Settings(draws, warmup, chains, seed, target_accept)
+    result = sample_quietly(family, data, checked_priors(family, priors), settings)
+    if result.warnings:
+        warnings.warn(f"{family.name}: {' '.join(result.warnings)}", FitWarning, stacklevel=2)
+    return result
+
+
+def sample_quietly(family: Family, data: Any, priors: str | dict[str, Any], settings: Settings) -> Posterior:
+    """`posterior` on checked arguments, leaving any warning to the caller."""
+    if not family.parameters:
+        raise ValueError(f"{family.name} has no free parameters, so there is nothing to sample.")
+    with float64():
+        sample, layout, target, guesses = prepare(family, data, priors)
+    trace = run_chains(layout, target, guesses, settings)
+    with np.errstate(all="ignore"):
+        samples = natural(family, np.stack(unconstrained(layout, target, trace.position), axis=-1))
+    for name, values in samples.items():
+        # Rounding can put a draw on the very end of an open range.
+        low, high = family._domain(name).low, family._domain(name).high
+        samples[name] = np.clip(values, np.nextafter(low, high), np.nextafter(high, low))
+    advice = diagnostics.problems(samples, trace.diverging, priors)
+    return Posterior(family, sample, priors, samples, advice, trace)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior(Displayed):
+    """Draws from one posterior.
+
+    `samples` maps each parameter to an array of shape (chains, draws). `warnings` says what went wrong
+    and what to do about it, and is empty after a healthy run.
+    """
+
+    family: Family
+    data: Sample
+    priors: str | dict[str, Any]
+    samples: dict[str, np.ndarray]
+    warnings: tuple[str, ...]
+    _trace: Trace
+
+    @property
+    def divergences(self) -> int:
+        """How many of the kept draws ended in a divergence."""
+        return int(self._trace.diverging.sum())
+
+    @property
+    def dic(self) -> float:
+        """Twice the mean deviance, less the deviance at the posterior mean. Lower is better."""
+        return self._criteria.dic
+
+    @property
+    def p_dic(self) -> float:
+        """DIC's effective number of parameters. If it is negative, use WAIC."""
+        return self._criteria.p_dic
+
+    @property
+    def waic(self) -> float:
+        """WAIC on the deviance scale, -2 elpd. Lower is better."""
+        return self._criteria.waic
+
+    @property
+    def p_waic(self) -> float:
+        """WAIC's effective number of parameters."""
+        return self._criteria.p_waic
+
+    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+        """A row for each parameter: mean, sd, lower, upper, hpd_lower, hpd_upper, r_hat and ess."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns(level)).set_index("parameter")
+
+    def predict(self, quantity: str, at: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+        """A DataFrame of at, estimate, lower and upper, with equal-tailed credible limits.
+
+        `quantity` is as in `Fit.predict`. For "sf" and "cdf" the estimate is the posterior mean, which is
+        the predictive probability for a new unit. The others may have no mean, and get their median.
+        """
+        import pandas as pd
+
+        points, (low, high) = prediction_points(quantity, at), _tails(level)
+        dist = self.family(**{name: draws.reshape(-1, 1) for name, draws in self.samples.items()})
+        bands = np.empty((3, len(points)))
+        for first in range(0, len(points), _POINTS_AT_ONCE):
+            part = slice(first, first + _POINTS_AT_ONCE)
+            values = quantity_of(dist, quantity, points[part])
+            # Interpolating between infinite draws would give NaN.
+            bands[:, part] = np.quantile(values, [0.5, low, high], axis=0, method="inverted_cdf")
+            if quantity in ("sf", "cdf"):
+                bands[0, part] = values.mean(axis=0)
+        return pd.DataFrame({"at": points, "estimate": bands[0], "lower": bands[1], "upper": bands[2]})
+
+    def to_arviz(self, *, log_likelihood: bool = True) -> Any:
+        """The draws, the sampler's statistics and, for `arviz.loo`, each observation's log-likelihood."""
+        statistics = {name: column for name, column in self._trace._asdict().items() if name != "position"}
+        groups = {"posterior": self.samples, "sample_stats": statistics}
+        if log_likelihood:
+            groups["log_likelihood"] = {"lifetime": export.unit_logliks(self.family, self.samples, self.data)}
+        return export.from_groups(groups)
+
+    @functools.cached_property
+    def _criteria(self) -> Criteria:
+        return criteria(self.family, self.samples, self.data)
+
+    def _columns(self, level: float) -> dict[str, list]:
+        rows = [_summarise(draws, level) for draws in self.samples.values()]
+        return {"parameter": list(self.samples)} | {key: [row[key] for row in rows] for key in rows[0]}
+
+    def _display(self) -> Display:
+        chains, draws = self._trace.diverging.shape
+        priors = f"{self.priors} priors" if isinstance(self.priors, str) else "given priors"
+        columns = self._columns(0.95)
+        columns["r_hat"] = [round(value, 3) for value in columns["r_hat"]]
+        columns["ess"] = [round(value) for value in columns["ess"]]
+        notes = [
+            f"95% intervals from {chains} x {draws} draws, {self.divergences} divergent; "
+            f"DIC {self.dic:.6g}, WAIC {self.waic:.6g}",
+            *filter(None, (self._criteria.dic_fault, *self.warnings)),
+        ]
+        return Display(f"{self.family.name} with {priors}, {describe_counts(self.data)}", columns, notes)
+
+
+def _tails(level: float) -> tuple[float, float]:
+    critical_value(level)  # refuses a bad level
+    return (1 - level) / 2, (1 + level) / 2
+
+
+def _summarise(draws: np.ndarray, level: float) -> dict[str, float]:
+    from numpyro.diagnostics import hpdi
+
+    lower, upper = np.quantile(draws, _tails(level))
+    hpd_lower, hpd_upper = hpdi(draws.ravel(), level)
+    size = np.abs(draws).max() or 1.0  # the squares of a parameter near 1e-200 would underflow
+    return {
+        "mean": size * (draws / size).mean(),
+        "sd": size * (draws / size).std(ddof=1),
+        "lower": lower,
+        "upper": upper,
+        "hpd_lower": hpd_lower,
+        "hpd_upper": hpd_upper,
+        "r_hat": diagnostics.r_hat(draws),
+        "ess": diagnostics.effective_size(draws),
+    }
