@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 from jaxlife._version import __version__
 
 FORMATS = ("table", "json", "csv", "markdown", "latex")
+PAPER_PARTS = ("fits", "moments", "posteriors", "simulations")
 _ESTIMATORS = ("mle", "mps", "ls", "wls", "cvm", "ad")
 
 # option: (placeholder, help). Each is an argument of jaxlife.read.
@@ -87,6 +88,15 @@ def make_parser() -> argparse.ArgumentParser:
             "posterior voltage_spikes --family rfwe --priors 'lam=gamma(2,5),beta=gamma(3,6)'",
         )
     )
+    _reproduce_options(
+        command(
+            "reproduce",
+            "reproduce:reproduce",
+            "recompute five papers' tables and compare them with the printed ones",
+            "reproduce",
+            "reproduce per --only fits --format markdown",
+        )
+    )
     command("families", "listings:families", "list the named families", "families")
     command("datasets", "listings:datasets", "list the bundled data sets", "datasets --format json")
     return parser
@@ -154,3 +164,17 @@ def _posterior_options(parser: argparse.ArgumentParser) -> None:
     add("--draws", type=int, default=2000, help="for each chain (default: 2000)")
     add("--warmup", type=int, default=1000, help="for each chain (default: 1000)")
     add("--chains", type=int, default=4, help="(default: 4)")
+
+
+def _reproduce_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "paper",
+        nargs="?",
+        default="all",
+        metavar="PAPER",
+        help="rfwe, riw, pgr, trowie or per (default: all)",
+    )
+    add("--only", metavar="PARTS", help=f"some of {','.join(PAPER_PARTS)} (default: all)")
+    add("--reps", type=int, default=3000, help="replicates for each simulation cell (default: 3000)")
+    add("--seed", type=int, default=0, help="for posteriors and simulations (default: 0)")
