@@ -51,7 +51,9 @@ def posterior_sections(checks: Sequence[Check]) -> list[Section]:
 
     def section(title: str, rows: list[Check], names: list[str], note: str, digits: str) -> Section:
         columns = {"family": [check.family for check in rows]}
-        columns |= {name: [check.setting[name] for check in rows] for name in ("priors", "quantity")}
+        columns["priors"] = [check.setting["priors"] for check in rows]
+        if "mean" in names:
+            columns["param"] = [check.setting["quantity"] for check in rows]
         columns |= paired_columns(rows, names) | {"verdict": [check.verdict for check in rows]}
         sources = " and ".join(dict.fromkeys(check.source for check in rows))
         return Section(rows, Display(f"{sources}: {title} for {rows[0].dataset}", columns, [note], digits))
