@@ -105,7 +105,7 @@ def test_censored_fits_match_survreg(family, convert, expected):
 
 
 @pytest.mark.parametrize("stop", [None, 12])
-def test_bootstrap_matches_the_exact_exponential_interval(stop):
+def test_the_exponential_bootstrap_interval_has_exact_coverage(stop):
     time = np.sort(jl.Exponential(0.5).sample(0, 20))
     sample = (
         jl.Sample(time)
@@ -113,8 +113,9 @@ def test_bootstrap_matches_the_exact_exponential_interval(stop):
         else jl.Sample(np.minimum(time, time[stop - 1]), time <= time[stop - 1])
     )
     limits = jl.fit("exponential", sample).confint(method="bootstrap", n_boot=40000)
-    exact = stats.gamma.ppf([0.025, 0.975], stop or 20) / sample.lower.sum()
-    assert limits["rate"] == pytest.approx(exact, rel=0.02)
+    # The rate times the total time on test has a gamma distribution.
+    low, high = stats.gamma.cdf(np.array(limits["rate"]) * sample.lower.sum(), stop or 20)
+    assert high - low == pytest.approx(0.95, abs=0.003)
     assert limits.replicates == {"converged": 40000}
 
 
@@ -184,20 +185,18 @@ def test_gof_p_value_matches_the_normal_theory():
     assert p_value == pytest.approx(np.exp(1.2937 - 5.709 * statistic + 0.0186 * statistic**2), abs=0.01)
 
 
-def test_censored_statistics_are_integrals_against_kaplan_meier():
-    fit = jl.fit("weibull", AML)
-    curve = stats.ecdf(stats.CensoredData.right_censored(AML.lower, np.isinf(AML.upper))).cdf
-    knots = np.unique(np.append(0, AML.lower))
-    cdf = fit.dist.cdf(knots)
+def test_censored_statistics_match_their_definition():
+    fit, censored = jl.fit("weibull", AML), np.isinf(AML.upper)
+    at = stats.weibull_min.cdf(AML.lower, fit.params["shape"], scale=fit.params["scale"])
+
+    def gap(u):
+        return np.mean((at <= u) * np.where(censored, (u - at) / (1 - at), 1)) - u
 
     def integral(weight):
-        pieces = zip(curve.evaluate(knots[:-1]), cdf[:-1], cdf[1:], strict=True)
-        return 23 * sum(
-            integrate.quad(lambda u, g=g: (g - u) ** 2 * weight(u), a, b)[0] for g, a, b in pieces
-        )
+        return 23 * integrate.quad(lambda u: gap(u) ** 2 * weight(u), 0, 1, points=at, limit=200)[0]
 
     table = fit.gof(n_boot=99)
-    ks = max(np.abs(curve.evaluate(knots + side) - cdf).max() for side in (0, -1e-9))
+    ks = max(abs(gap(u + side)) for u in at for side in (0, -1e-13))
     expected = [ks, integral(lambda u: 1 / (u * (1 - u))), integral(lambda u: 1)]
     assert table.statistic.tolist()[:3] == pytest.approx(expected, rel=1e-8)
     assert table.p_value.between(0.01, 1).all()

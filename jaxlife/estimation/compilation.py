@@ -43,7 +43,7 @@ def call(kernel: Callable[..., Any], static: Any, device: Any, *arguments: Any) 
     key = (kernel, static, device, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
     with _lookup:
         slot = _slot(key)
-    with slot.lock:
+    with slot.lock, jax.default_device(device):
         if slot.executable is None:
             slot.executable = _compile(kernel, static, device, arguments)
     return slot.executable(*arguments)
@@ -57,8 +57,7 @@ def keep_traces_in(folder: Path) -> None:
 
 def _compile(kernel: Callable[..., Any], static: Any, device: Any, arguments: tuple) -> Any:
     leaves, structure = jax.tree.flatten(arguments)
-    sharding = jax.sharding.SingleDeviceSharding(device)
-    shapes = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding) for leaf in leaves]
+    shapes = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves]
     function: Callable[..., Any] = functools.partial(kernel, static)
     if _trace_folder and device.platform == "cpu" and not getattr(static, "runs_user_code", True):
         label = f"{kernel.__name__} {static!r} {structure} {[(s.shape, s.dtype) for s in shapes]}"

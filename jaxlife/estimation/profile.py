@@ -1,6 +1,7 @@
 """Profile likelihood: batches of climbs with one parameter pinned."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -34,17 +35,19 @@ def pinned_maximum(
     return -best.loss * run.block.weight_unit[owners], best
 
 
-def profile_limits(run: Search, estimates: Estimates, critical: float) -> tuple[np.ndarray, np.ndarray]:
+def profile_limits(run: Search, estimates: Estimates, critical: Any) -> tuple[np.ndarray, np.ndarray]:
     """Unconstrained limits of shape (sets, parameters, 2), where the root of the deviance is `critical`.
 
-    A limit that does not exist is infinite. The second result marks those that are infinite only because
-    the profile could not be followed.
+    `critical` is one number, or one for each parameter. A limit that does not exist is infinite. The second
+    result marks those that are infinite only because the profile could not be followed.
     """
     limits = np.full((*estimates.unconstrained.shape, 2), np.nan)
     lost = np.zeros(limits.shape, bool)
     wanted = (estimates.converged[:, None] & np.isnan(run.pinned))[..., None] & np.ones(2, bool)
     if wanted.any():
-        walk = _Walk.begin(run, estimates, critical, *np.nonzero(wanted))
+        cuts = np.broadcast_to(np.maximum(critical, 1e-4), wanted.shape[:2])
+        owners, which, side = np.nonzero(wanted)
+        walk = _Walk.begin(run, estimates, cuts[owners, which], owners, which, side)
         walk.follow()
         if not run.family._unimodal:
             for _ in range(3):
@@ -60,7 +63,7 @@ class _Walk:
     """One lane for each limit. It steps outward from the maximum, then closes in by the secant method."""
 
     run: Search
-    critical: float
+    critical: np.ndarray
     owners: np.ndarray
     which: np.ndarray
     sign: np.ndarray
@@ -80,7 +83,7 @@ class _Walk:
         cls,
         run: Search,
         fit: Estimates,
-        critical: float,
+        critical: np.ndarray,
         owners: np.ndarray,
         which: np.ndarray,
         side: np.ndarray,
@@ -133,7 +136,7 @@ class _Walk:
             tried, here = self.distance[lanes], self.position[lanes]
             ahead = here + self.drift[lanes] * (tried - self.inner[lanes])[:, None]
             root, position = self.measure(lanes, np.stack([ahead, here], axis=1))
-            inside = root < self.critical
+            inside = root < self.critical[lanes]
             levelled = (np.abs(root - self.inner_root[lanes]) < 1e-6) & (self.inner[lanes] > 8)
             endless = inside & np.isinf(outer[lanes]) & (levelled | (tried >= reach[lanes]))
             self.move_inside(lanes[inside], root[inside], position[inside])
@@ -142,12 +145,12 @@ class _Walk:
             low, high = self.inner[lanes], outer[lanes]
             # A bracket that closes on a cliff came from a climb that failed: step over it and go on.
             high = outer[lanes] = np.where(high - low < 1e-9 * high, np.inf, high)
-            secant = tried + (self.critical - root) * (tried - last[lanes]) / (root - last_root[lanes])
+            secant = tried + (self.critical[lanes] - root) * (tried - last[lanes]) / (root - last_root[lanes])
             last[lanes], last_root[lanes] = tried, root
             ceiling = np.minimum(np.where(np.isinf(high), 2 * low, high), reach[lanes])
             fallback = np.where(np.isinf(high), ceiling, (low + high) / 2)
             following = np.where((secant > low) & (secant < ceiling), secant, fallback)
-            arrived = np.abs(root - self.critical) < _TOLERANCE
+            arrived = np.abs(root - self.critical[lanes]) < _TOLERANCE
             self.distance[lanes] = np.where(endless, np.inf, np.where(arrived, tried, following))
             self.going[lanes] = ~(arrived | endless)
         self.lost |= self.going
@@ -160,7 +163,7 @@ class _Walk:
         if not (lanes := np.flatnonzero(self.may_jump & np.isfinite(self.distance))).size:
             return False
         root, position = self.measure(lanes, None)
-        higher = root < self.critical - 100 * _TOLERANCE
+        higher = root < self.critical[lanes] - 100 * _TOLERANCE
         self.may_jump[lanes[~higher]] = False
         lanes = lanes[higher]
         self.move_inside(lanes, root[higher], position[higher])

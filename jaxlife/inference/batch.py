@@ -169,7 +169,7 @@ class BatchFit(Displayed):
                 fitted = take(self._estimates, i)
                 limits[i], counts = intervals.by_bootstrap(plan, sample, fitted, level, n_boot, seed + i)
                 replicates.update(counts)
-            warn_of_replicates(replicates, "Those at a boundary count as extreme; the rest are left out.")
+            warn_of_replicates(replicates, "Those without a fitted curve are left out.")
         result = intervals.Intervals(summaries.named_limits(self.family, limits))
         result.replicates = dict(replicates) if method == "bootstrap" else None
         return result

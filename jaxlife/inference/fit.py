@@ -145,8 +145,8 @@ class Fit(Displayed):
     ) -> intervals.Intervals:
         """Confidence intervals as {name: (low, high)}; NaN unless the fit converged.
 
-        `method` is "log" (Wald on the unconstrained scale), "wald", "profile" or "bootstrap" (parametric
-        BCa with `n_boot` replicates, counted by status in the result's `replicates`).
+        `method` is "log" (Wald on the unconstrained scale), "wald", "profile" or "bootstrap" (the profile
+        calibrated by `n_boot` parametric replicates, counted by status in the result's `replicates`).
         """
         require_choice("method", method, intervals.METHODS)
         replicates, plan, fitted = None, self._plan, self._estimates
@@ -158,7 +158,7 @@ class Fit(Displayed):
         else:
             free, replicates = intervals.by_bootstrap(plan, self.data, fitted, level, n_boot, seed)
             limits = summaries.named_limits(self.family, free)
-            warn_of_replicates(replicates, "Those at a boundary count as extreme; the rest are left out.")
+            warn_of_replicates(replicates, "Those without a fitted curve are left out.")
         result = intervals.Intervals(
             {name: (float(low), float(high)) for name, (low, high) in limits.items()}
         )

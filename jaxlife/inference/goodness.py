@@ -53,7 +53,7 @@ def bootstrap_p_values(
 
 @np.errstate(all="ignore")
 def statistics(family: Family, rows: Rows, unconstrained: np.ndarray) -> np.ndarray:
-    """Shape (sets, 5). Each compares the fitted cdf with the Kaplan-Meier curve, as far as that is known."""
+    """Shape (sets, 5). Each compares the fitted cdf with the empirical one."""
     from scipy import special
 
     if rows.failed is None and (rows.weight == 1).all():
@@ -64,13 +64,13 @@ def statistics(family: Family, rows: Rows, unconstrained: np.ndarray) -> np.ndar
         time, weight, failed = (
             np.take_along_axis(c, order, axis=1) for c in (rows.time, rows.weight, failed)
         )
-    at_risk = np.cumsum(weight[:, ::-1], axis=1)[:, ::-1]
-    empirical, n = 1 - np.cumprod(1 - failed * weight / at_risk, axis=1), at_risk[:, 0]
+    n = weight.sum(axis=1)
+    share = weight / n[:, None]
 
     model = family._model
     state = model.at(coefficients(model, list(unconstrained.T[..., None])), time)
     log_cdf, log_sf = state.logcdf(), state.logsf()
-    ks, ad, cvm = _distances(log_cdf, log_sf, empirical)
+    ks, ad, cvm = _distances(log_cdf, log_sf, share, failed)
 
     # Chen and Balakrishnan: the same distances after standardising the normal scores.
     scores = np.copysign(special.ndtri_exp(np.minimum(log_cdf, log_sf)), log_cdf - log_sf)
@@ -78,23 +78,35 @@ def statistics(family: Family, rows: Rows, unconstrained: np.ndarray) -> np.ndar
     scores = (scores - mean) / (sd * np.sqrt(n / (n - 1))[:, None])
     near = special.log_ndtr(-np.abs(scores))
     far = np.log1p(-np.exp(near))
-    _, a, w = _distances(np.where(scores < 0, near, far), np.where(scores < 0, far, near), empirical)
+    _, a, w = _distances(np.where(scores < 0, near, far), np.where(scores < 0, far, near), share, failed)
     return np.stack([ks, n * ad, n * cvm, a * (n + 0.75 + 2.25 / n), w * (n + 0.5)], axis=1)
 
 
-def _distances(log_cdf: np.ndarray, log_sf: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The largest gap, and the integrals over u = F(x) of the squared gap with and without AD's weight."""
-    u = np.exp(log_cdf)
-    before = np.concatenate([np.zeros_like(after[:, :1]), after[:, :-1]], axis=1)
-    under, over = u - before, after - u
-    ks = np.maximum(under.max(axis=1), over.max(axis=1))
-    cvm = (under * under * under + over * over * over).sum(axis=1) / 3
-    ad = ((before**2 - after**2) * log_cdf - ((1 - before) ** 2 - (1 - after) ** 2) * log_sf).sum(axis=1)
-    # The integrals run to 1 if the last unit failed, and otherwise stop at the last suspension.
-    last, whole = after[:, -1], after[:, -1] == 1
-    cvm -= np.where(whole, 0.0, over[:, -1] ** 3 / 3)
-    ad += np.where(whole, -1.0, last**2 * log_cdf[:, -1] - (1 - last) ** 2 * log_sf[:, -1] - u[:, -1])
-    return ks, ad, cvm
+def _distances(log_cdf: np.ndarray, log_sf: np.ndarray, share: np.ndarray, failed: np.ndarray) -> tuple:
+    """The largest gap, and the integrals over u = F(x) of its square, with and without AD's weight.
+
+    A censored unit's share of the empirical cdf is spread over later times as the fit expects. Kaplan-Meier
+    would do too, but its noisy tail makes the bootstrap test reject only 3% at the 5% level.
+    """
+    s = np.maximum(np.exp(log_sf), 1e-150)
+    # From each row to the next, the empirical survival function less the fitted one is level + slope s.
+    level = np.cumsum(share[:, ::-1], axis=1)[:, ::-1] - share
+    slope = -1.0 if failed.all() else np.cumsum(np.where(failed, 0.0, share / s), axis=1) - 1
+
+    def following(values: np.ndarray) -> np.ndarray:
+        return np.concatenate([values[:, 1:], np.zeros((len(values), 1))], axis=1)
+
+    later, first = following(s), np.exp(log_cdf[:, 0])
+    start, end = level + slope * s, level + slope * later
+    ks = np.maximum(first, np.maximum(np.abs(start), np.abs(end)).max(axis=1))
+    cvm = (first**3 + ((s - later) * (start * (start + end) + end * end)).sum(axis=1)) / 3
+    odds_integral = np.where(s < 1e-5, s * s * (0.5 + s / 3), -log_cdf - s)
+    ad = (
+        level**2 * (log_sf - following(log_sf))
+        + level * (level + 2 * slope) * (following(log_cdf) - log_cdf)
+        + slope**2 * (odds_integral - following(odds_integral))
+    )
+    return ks, ad.sum(axis=1) - log_sf[:, 0] - first, cvm
 
 
 def _normal_fit(y: np.ndarray, weight: np.ndarray, failed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,6 @@
 """Profile-likelihood and bootstrap intervals."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -10,15 +11,15 @@ from jaxlife.data.sample import Sample
 from jaxlife.errors import FitWarning
 from jaxlife.estimation.batches import Plan, searches
 from jaxlife.estimation.block import make_block
-from jaxlife.estimation.coordinates import to_search, to_unconstrained
+from jaxlife.estimation.coordinates import to_search
+from jaxlife.estimation.estimators import suited
 from jaxlife.estimation.execution import in_parallel
 from jaxlife.estimation.profile import pinned_maximum, profile_limits
 from jaxlife.estimation.rows import Rows, take
-from jaxlife.estimation.search import Search
+from jaxlife.estimation.search import Search, search
 from jaxlife.estimation.status import Estimates, Status
 from jaxlife.inference.replicates import count_statuses, refit_replicates
 from jaxlife.inference.summaries import critical_value, free_positions
-from jaxlife.numerics.jet import variables
 
 METHODS = ("log", "wald", "profile", "bootstrap")
 
@@ -48,13 +49,7 @@ def by_profile(plan: Plan, samples: Sequence[Sample], estimates: Estimates, leve
         limits[index], lost = profile_limits(run, take(estimates, index), critical)
         return int(lost.sum())
 
-    if lost := sum(in_parallel(follow, searches(plan, samples))):
-        warnings.warn(
-            f"the profile could not be followed to {lost} of its limits, which are reported as the end of "
-            "the parameter's range. The intervals may be too wide.",
-            FitWarning,
-            stacklevel=3,
-        )
+    _warn_if_lost(sum(in_parallel(follow, searches(plan, samples))))
     return limits
 
 
@@ -81,41 +76,50 @@ def profile_curve(
 def by_bootstrap(
     plan: Plan, sample: Sample, fitted: Estimates, level: float, n_boot: int, seed: int
 ) -> tuple[np.ndarray, dict[str, int]]:
-    """Efron's bias-corrected and accelerated limits, unconstrained, and the count of each status.
+    """Unconstrained limits from the profile, cut where the bootstrap says, and the count of each status.
 
-    They do not depend on the parametrisation, so a replicate that runs to an edge simply counts as extreme.
+    The likelihood ratio is much nearer to a pivot than the estimate is, so this covers better than
+    percentile or BCa limits. It does not depend on the parametrisation, and needs no standard errors, so a
+    replicate that runs to an edge counts like any other.
     """
-    from scipy import special
-
-    critical = critical_value(level)
-    estimates, scores = refit_replicates(
-        plan, sample, fitted, n_boot, seed, lambda rows, found: _scores(plan, fitted, rows, found)
+    critical_value(level)
+    estimates, roots = refit_replicates(
+        plan, sample, fitted, n_boot, seed, lambda rows, found: _roots_at_truth(plan, fitted, rows, found)
     )
-    usable = estimates.status <= Status.boundary
-    limits = np.full((len(fitted.unconstrained), 2), np.nan)
-    at_edge = (estimates.status == Status.boundary)[:, None] & (estimates.direction != 0)
-    draws = np.where(at_edge, np.copysign(np.inf, estimates.direction), estimates.unconstrained)[usable]
-    for i in free_positions(plan.family) if usable.sum() > 1 else []:
-        # The acceleration is a sixth of the skewness of the score in the least favourable direction.
-        push = scores[usable] @ fitted.covariance[i]
-        push = push - push.mean()
-        acceleration = np.nan_to_num(np.mean(push**3) / (6 * np.mean(push**2) ** 1.5))
-        bias = special.ndtri((np.sum(draws[:, i] < fitted.unconstrained[i]) + 0.5) / (len(draws) + 1))
-        shifted = bias + np.array([-critical, critical])
-        share = special.ndtr(bias + shifted / np.maximum(1 - acceleration * shifted, 1e-6))
-        ranks = np.clip(np.rint(share * (len(draws) + 1)).astype(int), 1, len(draws))
-        limits[i] = np.sort(draws[:, i])[ranks - 1]
-    return limits, count_statuses(estimates.status)
+    roots = np.sort(roots[estimates.status <= Status.not_identified], axis=0)
+    rank = math.ceil(round(level * (len(roots) + 1), 9))
+    if rank > len(roots):
+        raise ValueError(
+            f"a {level * 100:g}% bootstrap interval needs more replicates than the {len(roots)} that gave an "
+            "estimate; raise n_boot."
+        )
+    ((_, run),) = searches(plan, [suited(sample, plan.task.estimator)])
+    # The profile is of the estimator's own objective, which a fit does not keep.
+    peak = search(plan.family, plan.task, run.block, fitted.unconstrained[None]).objective
+    limits, lost = profile_limits(run, take(fitted, None)._replace(objective=peak), roots[rank - 1])
+    _warn_if_lost(int(lost.sum()))
+    return limits[0], count_statuses(estimates.status)
 
 
 @np.errstate(all="ignore")
-def _scores(plan: Plan, fitted: Estimates, rows: Rows, found: Estimates) -> np.ndarray:
-    """Each replicate's score at the original estimate, in the unconstrained parameters."""
-    model, count = plan.task.model, len(found.status)
+def _roots_at_truth(plan: Plan, truth: Estimates, rows: Rows, found: Estimates) -> np.ndarray:
+    """For each replicate and parameter, the root of twice the loss from holding it at its true value."""
     block = make_block(rows, plan.length(rows.time.shape[1], 1), plan.task.estimator)
-    # With the centre at 0, search coordinates differ from unconstrained ones only one by one.
-    run = Search.over(plan.family, plan.task, block._replace(centre=np.zeros(count)))
-    position = to_search(model, fitted.unconstrained, 0.0)
-    free = to_unconstrained(model, variables(position), 0.0, np.full(len(position), np.nan))
-    gradient = run.climb(np.broadcast_to(position, (count, 1, len(position))), 1).gradient[:, 0]
-    return -gradient / np.array([jet.first[i] for i, jet in enumerate(free)])
+    run = Search.over(plan.family, plan.task, block)
+    origins = to_search(plan.task.model, truth.unconstrained, block.centre[:, None])
+    origins = np.broadcast_to(origins, (len(block.centre), 1, len(truth.unconstrained)))
+    owners, roots = np.arange(len(origins)), np.zeros(found.unconstrained.shape)
+    for i in free_positions(plan.family):
+        held, _ = pinned_maximum(run, owners, np.full_like(owners, i), truth.unconstrained[i], origins)
+        roots[:, i] = np.sqrt(2 * np.maximum(found.highest - held, 0.0))
+    return roots
+
+
+def _warn_if_lost(count: int) -> None:
+    if count:
+        warnings.warn(
+            f"the profile could not be followed to {count} of its limits, which are reported as the end of "
+            "the parameter's range. The intervals may be too wide.",
+            FitWarning,
+            stacklevel=4,
+        )

@@ -76,11 +76,12 @@ def draw(family: Family, unconstrained: np.ndarray, design: Design, noise: np.nd
     if design.stop_after is not None:
         stop = np.sort(time, axis=1)[:, [design.stop_after - 1]]
     elif design.censoring is not None:
-        # A suspended unit keeps its time. A failed one would have been suspended at some later time.
+        # Each unit gets a fresh censoring time, later than its entry.
         times, censoring = design.censoring
-        survived = np.append(0.0, censoring)[np.searchsorted(times, seen.time)]
-        later = np.append(times, np.inf)[np.searchsorted(censoring, survived + noise[:, 1])]
-        stop = np.where(has_failed(seen), later, seen.time)
+        survived = (
+            0.0 if entry is None else np.append(0.0, censoring)[np.searchsorted(times, seen.entry, "right")]
+        )
+        stop = np.append(times, np.inf)[np.searchsorted(censoring, survived + noise[:, 1])]
     rows = rows._replace(time=np.minimum(time, stop), failed=time <= stop)
     if design.detection_limit is None:
         return rows
