@@ -7,7 +7,7 @@ import numpy as np
 import jaxlife as jl
 from benchmarks.measure import report
 
-SAMPLES, SIZE, N_BOOT, N_BOOT_TESTS = 2000, 50, 999, 199
+SAMPLES, SIZE, N_BOOT, N_BOOT_TESTS = 4000, 50, 399, 199
 TRUTHS = (jl.Weibull(1.5, 2.0), jl.RFWE(beta=0.45, gamma=0.04, lam=0.147))
 
 
@@ -20,7 +20,7 @@ def samples(truth: jl.Distribution, share: float) -> list[jl.Sample]:
 
 
 def main() -> None:
-    """Each share has a Monte Carlo standard error of about half a point."""
+    """Each share has a Monte Carlo standard error of about a third of a point."""
     warnings.simplefilter("ignore", jl.FitWarning)
     for truth in TRUTHS:
         for share in (0.0, 0.3):

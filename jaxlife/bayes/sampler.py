@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.experimental.xla_metadata import set_xla_metadata
 from jax.flatten_util import ravel_pytree
 
 from jaxlife.bayes.density import Layout, Target, potential
@@ -20,6 +19,7 @@ from jaxlife.bayes.mode import Energy, energy_of, find_mode
 from jaxlife.estimation import compilation
 from jaxlife.estimation.climb import ROW_BLOCK
 from jaxlife.estimation.execution import current_device, in_parallel
+from jaxlife.estimation.kernels import as_one_function
 from jaxlife.numerics.precision import float64
 
 _ACCEPTANCES = (0.9, 0.99)  # the second only if the first diverged
@@ -110,8 +110,7 @@ def _fused_chain(static: tuple[Layout, int, int], *arguments: Any) -> Any:
     """`_chain` as one XLA function: dispatching its small kernels one by one takes several times longer."""
     # The arguments go in as one array because XLA aborts if such a function leaves one of them unused.
     flat, restore = ravel_pytree(arguments)
-    table = jax.jit(lambda flat: _chain(static, *restore(flat)))(flat)
-    return set_xla_metadata(table, xla_cpu_small_call="true", inlineable="false")
+    return as_one_function(lambda flat: _chain(static, *restore(flat)))(flat)
 
 
 def _chain(

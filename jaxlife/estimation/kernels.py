@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from jaxlife.estimation.climb import Climb, End, Problem, Task, advance, climb, finish
+from jaxlife.estimation.climb import ROW_BLOCK, Climb, End, Problem, Task, advance, climb, finish
 
 
 def one_by_one(task: Task, problems: Problem, count: Any, iterations: Any) -> Any:
@@ -30,14 +30,15 @@ def one_by_one(task: Task, problems: Problem, count: Any, iterations: Any) -> An
             0, count, solve, jnp.full((capacity, sum(map(math.prod, _shapes(size)))), filler)
         )
 
-    return (run if task.runs_user_code else as_one_function(run))(problems, count, iterations)
+    inlines = not task.runs_user_code and problems.rows.time.shape[1] <= ROW_BLOCK
+    return (as_one_function(run) if inlines else run)(problems, count, iterations)
 
 
 def as_one_function(function: Callable[..., Any]) -> Callable[..., Any]:
     """Ask XLA to emit one CPU function, where it would dispatch dozens of small kernels an iteration.
 
-    XLA aborts the process if the function leaves an argument unused, and may on an operation that it cannot
-    inline, so this is only for our own code. Versions that do not know the request ignore it.
+    XLA aborts the process if the function leaves an argument unused, and raises an error if it calls a
+    library, as users' code and long sums may. Versions that do not know the request ignore it.
     """
     return lambda *arguments: set_xla_metadata(
         jax.jit(function)(*arguments), xla_cpu_small_call="true", inlineable="false"

@@ -86,7 +86,7 @@ def _distances(log_cdf: np.ndarray, log_sf: np.ndarray, share: np.ndarray, faile
     """The largest gap, and the integrals over u = F(x) of its square, with and without AD's weight.
 
     A censored unit's share of the empirical cdf is spread over later times as the fit expects. Kaplan-Meier
-    would do too, but its noisy tail makes the bootstrap test reject only 3% at the 5% level.
+    would do too, but its noisy tail makes the bootstrap test reject too seldom.
     """
     s = np.maximum(np.exp(log_sf), 1e-150)
     # From each row to the next, the empirical survival function less the fitted one is level + slope s.
