@@ -89,7 +89,7 @@ def test_a_full_block_of_numbers_is_a_list():
         ("time,time\n5,70\n", "line 1.*--time", {"time": 2}, [(70, 70)]),
         ("time,lower,upper\n5,4,6\n", "--lower", {"lower": "lower"}, [(4, 6)]),
         ("time,censored\n5,0\n8,1\n", "line 2.*--failed", {"failed": 0}, [(5, 5), (8, INF)]),
-        ("time,status (1=running)\n5,0\n8,1\n", "--failed", {"failed": "0"}, [(5, 5), (8, INF)]),
+        ("time,status (1=A)\n5,0\n8,1\n", "--failed", {"failed": "0"}, [(5, 5), (8, INF)]),
         ("time,status\n5,A\n6,B\n8,ok\n", "--failed", {"failed": "a,b"}, [(5, 5), (6, 6), (8, INF)]),
         ("time,failed\n5,x\n8,\n", "line 3.*missing", {"failed": "x"}, [(5, 5), (8, INF)]),
         ("time,d\n5,1\n8,0\n", "'d'.*--event", {"event": "d"}, [(5, 5), (8, INF)]),

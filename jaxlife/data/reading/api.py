@@ -6,6 +6,7 @@ from typing import Any
 
 from jaxlife.data.reading.decoding import decode
 from jaxlife.data.reading.delimited import text_table
+from jaxlife.data.reading.footers import refuse_footer
 from jaxlife.data.reading.messages import option
 from jaxlife.data.reading.options import Codes, Key, Keys, Options
 from jaxlife.data.reading.roles import Roles
@@ -131,7 +132,9 @@ def read_table(path: Source, *, by: Key | None = None, **options: Any) -> Readin
     name = source_name(path)
     notes: list[str] = []
     try:
-        roles = Roles(_table(load(path), settings, notes), settings)
+        table = _table(load(path), settings, notes)
+        refuse_footer(table)
+        roles = Roles(table, settings)
         sample = build_sample(roles, settings, notes)
         samples = {"all": sample} if by is None else split_groups(sample, roles.used["by"])
     except DataError as error:

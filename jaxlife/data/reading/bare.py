@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
 
 from jaxlife.data.reading import vocabulary
-from jaxlife.data.reading.grid import Grid, Row, filled
+from jaxlife.data.reading.blocks import is_list
+from jaxlife.data.reading.grid import Grid, Row
 from jaxlife.data.reading.messages import line_error, option, shown
-from jaxlife.data.reading.numerals import is_number, is_serial, readings
+from jaxlife.data.reading.numerals import is_number, readings
 from jaxlife.data.reading.options import Options
 from jaxlife.data.reading.table import Column, Table, cut_table, note_titles
 
 _SPACED = re.compile(r"\s*;\s*|,[ \t]+|[ \t]+,|[ \t]+(?![ \t]*\+(?!\d))")
+_GROUPED = re.compile(r"[<>]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?\+?")
 _COMMA_REMEDY = (
     f"If the comma is a decimal mark, set {option('decimal', ',')}; if it groups thousands, "
     f"set {option('decimal', '.')}"
@@ -31,23 +32,73 @@ def bare_text_table(text: str, grid: Grid, start: int, options: Options, notes: 
         return cut_table(single, start - 1 if start else None, start, notes)
     if options.selects_columns:
         return None
+    texts = _join_thousands(texts, lines, options)
     spaced = any(_SPACED.search(line.rstrip(",;")) for line in texts)
-    pieces = [_split_line(line, number, spaced, options) for line, number in zip(texts, lines, strict=True)]
-    wrapped = len(texts) > 1 and texts[0].endswith(",") and not texts[-1].endswith(",")
+    pieces: Sequence[Row] = [
+        _split_line(line, number, spaced, options) for line, number in zip(texts, lines, strict=True)
+    ]
+    # Splitting at spaces would close up a table's blank cells.
+    if grid.separator != " " and not options.all_times and _has_holes(rows, grid.separator):
+        return None
+    wrapped = all(line.endswith(",") for line in texts[:-1]) and not texts[-1].endswith(",")
     table = list_table(Grid(pieces, lines, grid.separator), options, notes, wrapped=wrapped)
     if table:
-        note_titles(grid.lines[:start], notes)
+        note_titles(grid, start, notes)
+    return table
+
+
+def sheet_list_table(grid: Grid, start: int, options: Options, notes: list[str]) -> Table | None:
+    """One column of a sheet's cells from row `start` on, or None if they are to be read as a table."""
+    rows = grid.rows[start:]
+    if not options.all_times and _has_holes(rows, grid.separator):
+        return None
+    cells = [[cell for cell in row if cell.strip()] for row in rows]
+    table = list_table(Grid(cells, grid.lines[start:]), options, notes)
+    if table:
+        note_titles(grid, start, notes)
     return table
 
 
 def list_table(grid: Grid, options: Options, notes: list[str], *, wrapped: bool = False) -> Table | None:
     """All the cells as one column, or None if they may be the columns of a table."""
-    if not options.all_times and (options.selects_columns or not _is_list(grid.rows, wrapped)):
+    if not options.all_times and (options.selects_columns or not is_list(grid.rows, wrapped)):
         return None
-    cells = [cell for row in grid.rows for cell in row]
-    lines = [line for row, line in zip(grid.rows, grid.lines, strict=True) for _ in row]
+    rows = grid.rows if len(grid.rows) == 1 else [[cell for cell in row if cell.strip()] for row in grid.rows]
+    cells = [cell for row in rows for cell in row]
+    lines = [line for row, line in zip(rows, grid.lines, strict=True) for _ in row]
     notes.append("read as a list: every number is one time")
     return Table([Column("", 1, cells, lines)], lines, None, grid.separator)
+
+
+def _has_holes(rows: Sequence[Row], separator: str | None) -> bool:
+    """Whether a cell is blank above or before the end of the numbers, in a column that others fill."""
+    places = [[index for index, cell in enumerate(row) if cell.strip()] for row in rows]
+    used = sorted({index for row in places for index in row})
+    # Prose wraps at any length, but a spreadsheet's rows do not.
+    if separator in (None, "\t") and any(len(row) < len(used) for row in places[:-1]):
+        return True
+    return any(row != used[: len(row)] for row in places)
+
+
+def _join_thousands(texts: list[str], lines: Sequence[int], options: Options) -> list[str]:
+    """Close up "1 200" in a list that has another separator, if `decimal` says that it is one number."""
+    marks = [mark for mark in (";", "\t", ", ", ",") if any(mark in line for line in texts)]
+    if not marks or (marks[0] == "," and options.decimal == ","):
+        return texts
+    joined = []
+    for line, number in zip(texts, lines, strict=True):
+        pieces = line.split(marks[0])
+        for index, piece in enumerate(pieces):
+            if _GROUPED.fullmatch(piece.strip(" ,;")):
+                if not options.decimal:
+                    raise line_error(
+                        number,
+                        f"{shown(piece.strip())} may be one number or two. If the space groups thousands, "
+                        f"name the decimal mark with {option('decimal')}; otherwise add the separator.",
+                    )
+                pieces[index] = piece.replace(" ", "")
+        joined.append(marks[0].join(pieces))
+    return joined
 
 
 def _is_one_column(texts: list[str], lines: Sequence[int], title: str, options: Options) -> bool:
@@ -88,31 +139,3 @@ def _split_line(line: str, number: int, spaced: bool, options: Options) -> list[
         else:
             cells.append(piece)
     return cells
-
-
-def _is_list(rows: Sequence[Row], wrapped: bool) -> bool:
-    top = rows[:200]
-    cells = [cell for row in top for cell in filled(row[:200])]
-    if sum(map(is_number, cells)) <= 0.8 * len(cells):
-        return False
-    width = max(map(len, rows))
-    if len(rows) == 1:
-        return True
-    columns = [[row[index].strip() for row in top if index < len(row)] for index in range(min(width, 200))]
-    full = [column for column in columns if len(column) >= max(2, len(top) - 1)]
-    if any(_is_label_column(column) for column in full):
-        return False
-    if wrapped and width > 3:
-        return True
-    if width <= 2:
-        return False
-    values = [next(iter(readings(cell).values()), 0.0) for cell in cells]
-    # A narrow block with a column of whole numbers could be lower, upper and count.
-    narrow_table = width <= 4 and len(rows[-1]) == width and any("".join(c).isdigit() for c in full)
-    return not narrow_table or all(a <= b for a, b in pairwise(values))
-
-
-def _is_label_column(cells: list[str]) -> bool:
-    """Whether the cells look like event codes, row numbers or names, which a list would not line up."""
-    codes = set(map(vocabulary.code, cells))
-    return codes <= {"0", "1", "2"} or is_serial(cells) or not any(map(is_number, cells))

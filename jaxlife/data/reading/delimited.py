@@ -11,6 +11,7 @@ from jaxlife.data.reading.limits import check_size
 from jaxlife.data.reading.messages import line_error
 from jaxlife.data.reading.numerals import is_number
 from jaxlife.data.reading.options import Options
+from jaxlife.data.reading.prose import blank_comments, unwrap_list
 from jaxlife.data.reading.table import Table, cut_table
 from jaxlife.errors import DataError
 
@@ -27,6 +28,8 @@ def text_table(text: str, options: Options, notes: list[str]) -> Table:
         text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
     if declared := re.match(r'(?i)"?sep=(.)"?[,;\t]*(?=\n)', text):
         text = text[declared.end() :]
+    text, comments = blank_comments(text, notes)
+    text = unwrap_list(text, notes)
     separator = declared[1] if declared else _detect_separator(text)
     check_size(text.count(separator), "cells")
     grid = _split(text, separator)
@@ -34,10 +37,18 @@ def text_table(text: str, options: Options, notes: list[str]) -> Table:
         raise DataError("the file is empty; at least one time is needed.")
     header, start = find_header(grid, options.column_names)
     if header is not None and separator == " " and (options.all_times or _is_caption(grid, header)):
-        header = None
+        # Names of several words are told apart by wider gaps.
+        names = re.split(
+            r" {2,}|\t", text.split("\n", grid.lines[header])[grid.lines[header] - 1].strip("# ")
+        )
+        if not options.all_times and start < len(grid.rows) and 1 < len(names) == len(grid.rows[start]):
+            grid.rows = [*grid.rows[:header], names, *grid.rows[start:]]
+        else:
+            header = None
     listed = header is None or len(filled(grid.rows[header])) == 1 == len(grid.rows[header])
     table = bare_text_table(text, grid, start, options, notes) if listed and start < len(grid.rows) else None
     table = table or cut_table(grid, header, start, notes)
+    table.remarks += comments
     # This is how spreadsheets and pandas tell a lone column's missing value from a blank line.
     if len(table.columns) == 1 and (empty := re.search(r'(?m)^""$', text)):
         line = text.count("\n", 0, empty.start()) + 1

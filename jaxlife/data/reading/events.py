@@ -5,17 +5,16 @@ import re
 import numpy as np
 
 from jaxlife.data.reading import vocabulary
-from jaxlife.data.reading.messages import listed, option, shown
+from jaxlife.data.reading.legends import legend, name_legend
+from jaxlife.data.reading.messages import line_error, listed, option, shown
 from jaxlife.data.reading.numerals import MISSING
 from jaxlife.data.reading.options import Codes, several
-from jaxlife.data.reading.table import Column
+from jaxlife.data.reading.table import Column, Table
 from jaxlife.data.reading.vocabulary import CENSORED_CODES, FAILED_CODES, NO, YES
 from jaxlife.errors import DataError
 
-_ONE_IS_FAILED = re.compile(r"\b1 ?[=:] ?(fail|event|dead|death|died)")
 
-
-def parse_events(column: Column, failed: Codes | None) -> tuple[np.ndarray, str]:
+def parse_events(table: Table, column: Column, failed: Codes | None) -> tuple[np.ndarray, str]:
     """Whether each row failed, and the meaning given to each code, in words."""
     codes = {cell: vocabulary.code(cell) for cell in dict.fromkeys(column.cells)}
     named = set(map(vocabulary.code, several(failed, codes)))
@@ -23,6 +22,8 @@ def parse_events(column: Column, failed: Codes | None) -> tuple[np.ndarray, str]
         if code in MISSING - {"none"} and code not in named and not _is_tick_box(codes, named):
             raise column.error(column.cells.index(cell), "is a missing event code; fill it in.")
     failures = _inferred(column, codes) if failed is None else _declared(column, codes, named)
+    if failed is None:
+        _refuse_contrary_legend(table, column, set(codes.values()), failures)
     is_failure = {cell: code in failures for cell, code in codes.items()}
     meanings = [
         f"{listed(map(shown, cells))} = {meaning}"
@@ -30,6 +31,25 @@ def parse_events(column: Column, failed: Codes | None) -> tuple[np.ndarray, str]
         if (cells := [cell for cell in codes if is_failure[cell] == wanted])
     ]
     return np.array([is_failure[cell] for cell in column.cells]), "; ".join(meanings)
+
+
+def _refuse_contrary_legend(table: Table, column: Column, present: set[str], failures: set[str]) -> None:
+    remarks = [remark for remark in table.remarks if remark[0] != table.header_line]
+    for other in table.columns:
+        # Another column's name explains that column, unless it is a side note with nothing under it.
+        if other is not column and not other.is_numeric:
+            remarks += [
+                (table.header_line or 1, other.name),
+                *zip(other.lines[:200], other.raw, strict=False),
+            ]
+    for line, text in remarks:
+        for code, is_failure in legend(text).items():
+            if code in present and is_failure != (code in failures):
+                raise line_error(
+                    line,
+                    f"{shown(text.strip())} gives {shown(code)} an unusual meaning in {column}; "
+                    f"say which codes mean failure with {option('failed')}.",
+                )
 
 
 def _is_tick_box(codes: dict[str, str], named: set[str]) -> bool:
@@ -60,6 +80,12 @@ def _inferred(column: Column, codes: dict[str, str]) -> set[str]:
     )
     if column.is_numeric and len(present) > 2:
         remedy += f" If it counts units, set {option('weights', column.key)}."
+    if stated := name_legend(column.name):
+        # Of two codes, explaining one explains the other.
+        if len(stated) == 1 and (present | stated.keys()) <= {"0", "1"}:
+            stated = {code: not meaning for code in "01" for meaning in stated.values()} | stated
+        if present <= stated.keys():
+            return {code for code in present if stated[code]}
     name = vocabulary.words(column.name)
     # F is "false" beside T, and could be either when it stands alone under a yes-or-no name.
     f_is_false = bool(present & {"t", "true"})
@@ -81,10 +107,10 @@ def _inferred(column: Column, codes: dict[str, str]) -> set[str]:
 
 def _yes_is_failure(name: str) -> bool:
     folded = vocabulary.fold(name)
-    if _ONE_IS_FAILED.search(folded):
-        return True
+    if re.search(r"operat|service", folded) and not re.search(r"fail|dead|death|died|broken", folded):
+        return False
     contrary = vocabulary.CENSORING | {"not", "no", "non", "ok", "pass", "passed", "active", "survival"}
     found = vocabulary.words(re.sub(r"[()\[\]]|\byes ?/ ?no\b", " ", name, flags=re.IGNORECASE))
     if vocabulary.words(name) == {"survival", "status"}:
         return True
-    return not found & contrary and not re.search(r"\d ?[=:]|= ?\d|cens|zens", folded)
+    return not found & contrary and not re.search(r"\d ?:|=|cens|zens", folded)

@@ -11,6 +11,9 @@ _SEARCHED_ROWS = 100
 _WORD = re.compile(r"[^\W\d_eE]")
 _CAPTION = re.compile(r"(?i)(# *)?((table|data|dataset|example|sample) \d|[^\W\d]+[,:]? [^\W\d]{2})")
 _SPOILT_NUMBER = re.compile(r"#[A-Z/0]+[!?]?$|(ca|approx|about|circa)?[\s.~≈<>=≤≥$€-]*\d[\d.,:/ -]*\S*$")
+_MISTYPED = re.compile(
+    r"(?=.*\d)[\dlIoO.,]+|[^\W\d]\d*[.,]\d+|\d[\d.,]* ?(?:[^\W\d]{1,3}|hours|days|cycles)\.?"
+)
 
 Row = Sequence[str]
 
@@ -48,6 +51,9 @@ def find_header(grid: Grid, wanted: frozenset[str]) -> tuple[int | None, int]:
         rank = (_familiarity(cells, wanted), len(cells))
         if any(_SPOILT_NUMBER.match(cell) for cell in cells) and not rank[0]:
             continue
+        if len(cells) == 1 and _MISTYPED.fullmatch(cells[0]) and vocabulary.fold(cells[0]) not in wanted:
+            # A first value with a unit or a slip in it must be reported, not taken for a name.
+            break
         if all(cell.lower() in MISSING for cell in cells) or _is_coded_row(cells):
             continue
         after_gap = index > 0 and grid.lines[index] > grid.lines[index - 1] + 1

@@ -1,16 +1,11 @@
 """Give each column its role, and refuse when a role is in doubt."""
 
-import re
-
-from jaxlife.data.reading import vocabulary as v
+from jaxlife.data.reading import doubts, vocabulary as v
 from jaxlife.data.reading.messages import line_error, listed, option
 from jaxlife.data.reading.numerals import is_serial
 from jaxlife.data.reading.options import Options, several
 from jaxlife.data.reading.table import Column, Table
 from jaxlife.errors import DataError
-
-_CENSORING_REMARK = re.compile(r"censor|suspen|surviv|running|alive|(not|no) fail|run ?out|withdrawn")
-_EVENT_NAMES = v.EVENT | v.CENSORING
 
 
 class Roles:
@@ -27,6 +22,7 @@ class Roles:
                 self._choose(role, table.find(key, role))
         if len(table.columns) == 1 and not self.used and not self._ignored:
             self.used["time"] = table.columns[0]
+        self._refuse_suspensions()
         self._infer_interval()
         self._infer("event", [column for column in self._free if self._is_event(column)])
         self._infer("entry", [column for column in self._free if _is_entry(column)])
@@ -48,7 +44,7 @@ class Roles:
 
     @property
     def _amounts(self) -> list[Column]:
-        return [column for column in self._free if column.is_numeric and not _is_identifier(column)]
+        return [column for column in self._free if column.is_numeric and not doubts.is_identifier(column)]
 
     def _error(self, problem: str) -> DataError:
         return line_error(self.table.header_line or self.table.lines[0], problem)
@@ -65,6 +61,19 @@ class Roles:
         if len(candidates) > 1:
             raise self._error(f"{_keys(candidates)} could each be the {role}; choose with {option(role)}.")
         self.used[role] = candidates[0]
+
+    def _refuse_suspensions(self) -> None:
+        if self.used.keys() & {"event", "lower"}:
+            return
+        columns = self._amounts + [column for role, column in self.used.items() if role == "time"]
+        apart = [column for column in columns if doubts.may_be_suspensions(column)]
+        coded = any(self._is_event(c) and (doubts.is_flag(c) or not c.is_numeric) for c in self._free)
+        if apart and len(columns) > 1 and not coded:
+            raise self._error(
+                f"{apart[0]} seems to list units that did not fail, apart from those that did. Put all the "
+                "times in one column, and mark the survivors like 120+ or in an event column. If it means "
+                f"something else, leave it out with {option('ignore', apart[0].key)}."
+            )
 
     def _infer_interval(self) -> None:
         if "time" in self.used:
@@ -94,18 +103,20 @@ class Roles:
 
     def _infer_time(self) -> None:
         amounts = self._amounts
-        named = [c for c in amounts if v.words(c.name) & v.TIME and not _may_be_entry(c)]
+        named = [c for c in amounts if _is_time(c) and not doubts.may_be_entry(c)]
         if named:
             named += [c for c in amounts if c not in named and v.is_named(c.name, v.MAYBE_TIME)]
         # A "time" column full of dates or text is to be reported, not passed over for some other number.
-        named = named or [c for c in self._free if v.is_named(c.name, v.TIME) and not _may_be_entry(c)]
-        others = [c for c in amounts if not (c.name and (_is_count(c) or _is_flag(c)))]
+        named = named or [
+            c for c in self._free if v.is_named(c.name, v.TIME) and _is_time(c) and not doubts.may_be_entry(c)
+        ]
+        others = [c for c in amounts if not (c.name and (_is_count(c) or doubts.is_flag(c)))]
         candidates = named or others
         if self.table.header_line is None and len(candidates) > 1:
             raise self._error(
                 f"there is no header to say what {_keys(candidates)} hold. Name them by position, such as "
                 f"{option('time', 1)} and {option('event', 2)}, or {option('lower')} and {option('upper')}; "
-                f"if every number is a time, set {option('time', 'all')}."
+                f"if every number is a time, set {option('time', 'all')}. Transpose variables in rows."
             )
         if len(candidates) > 1:
             raise self._error(
@@ -121,24 +132,28 @@ class Roles:
 
     def _is_event(self, column: Column) -> bool:
         name, codes = v.words(column.name), column.codes
-        if name and name <= _EVENT_NAMES | {"right"} and name != {"right"}:
+        if name and name <= v.EVENT_NAMES | {"right"} and name != {"right"}:
             # Alone beside an id, a column of "failures" holds the times themselves.
             return not (column.is_numeric and len(codes) > 4 and self._amounts == [column] and not self.used)
         if not codes or not codes <= v.FAILED_CODES | v.CENSORED_CODES:
             return False
         # Single letters could be grades or sites, unless the name is absent or says otherwise.
-        hinted = name & (_EVENT_NAMES | v.MAYBE_EVENT) or name == {"f", "s"}
+        hinted = name & (v.EVENT_NAMES | v.MAYBE_EVENT) or name == {"f", "s"}
         by_letters = "f" in codes and (hinted or self.table.header_line is None)
         return bool(by_letters or (max(map(len, codes)) > 1 and codes & v.FAILED_CODES))
 
     def _refuse_unused(self, asked: bool) -> None:
         for column in self._free:
-            amount = column.is_numeric and not _is_identifier(column)
-            if "event" not in self.used and "lower" not in self.used and _may_be_event(column):
+            amount = column.is_numeric and not doubts.is_identifier(column)
+            if "event" not in self.used and "lower" not in self.used and doubts.may_be_event(column):
                 doubt = f"may say which units failed; use it with {option('event', column.key)}"
-            elif "entry" not in self.used and amount and _may_be_entry(column):
+                if amount and not doubts.is_flag(column):
+                    doubt += f", or with {option('weights', column.key)} if it counts failures"
+            elif "lower" not in self.used and amount and doubts.may_be_inspection(column):
+                doubt = f"may start intervals; set {option('lower', column.key)} and {option('upper')}"
+            elif "entry" not in self.used and amount and doubts.may_be_entry(column):
                 doubt = f"may hold ages at entry; use it with {option('entry', column.key)}"
-            elif "weights" not in self.used and amount and _may_be_weights(column):
+            elif "weights" not in self.used and amount and doubts.may_be_weights(column):
                 doubt = f"may count the units in each row; use it with {option('weights', column.key)}"
             elif amount and not column.name and not asked:
                 doubt = "holds numbers but has no name; give it one"
@@ -151,13 +166,6 @@ def _keys(columns: list[Column]) -> str:
     return "columns " + listed(repr(column.key) for column in columns)
 
 
-def _is_identifier(column: Column) -> bool:
-    name = v.words(column.name)
-    if not name & v.IDENTIFIER or name & (v.TIME | v.MAYBE_TIME | _EVENT_NAMES | v.WEIGHTS | {"units"}):
-        return False
-    return name <= v.IDENTIFIER | {"number", "num"} or bool(name & {"id", "serial", "no", "nr"})
-
-
 def _is_row_number(column: Column, table: Table) -> bool:
     """Whether this is the nameless index that R and pandas write. Without a header, 1, 2, 3 may be times."""
     return table.header_line is not None and not v.words(column.name) and is_serial(column.cells)
@@ -167,7 +175,7 @@ def _is_entry(column: Column) -> bool:
     # Entries that count 1, 2, 3 may be row numbers, so they are left to be asked about.
     if not v.is_named(column.name, v.ENTRY) or is_serial(column.cells):
         return False
-    is_indicator = "entry" not in v.words(column.name) and _is_flag(column)
+    is_indicator = "entry" not in v.words(column.name) and doubts.is_flag(column)
     return not is_indicator and (column.is_numeric or not column.codes)
 
 
@@ -176,31 +184,8 @@ def _is_count(column: Column) -> bool:
     return bool(name) and name <= v.WEIGHTS
 
 
-def _is_flag(column: Column) -> bool:
-    return bool(column.codes) and column.codes <= v.YES | v.NO | {"f"} and bool(column.codes - {"f", "n"})
-
-
-def _may_be_event(column: Column) -> bool:
-    name, codes = v.words(column.name), column.codes
-    if not codes or _is_identifier(column):
-        return False
-    if _is_flag(column) and not name & v.MAYBE_WEIGHTS:
-        return codes != {"1"}
-    if name & _EVENT_NAMES and not (name & v.TIME and column.is_numeric):
-        return True
-    if codes <= {"0", "1", "2"} and (not name or name & v.MAYBE_EVENT):
-        return True
-    lettered = codes <= v.FAILED_CODES | v.CENSORED_CODES and codes & {"s", "c"} and len(codes) > 1
-    marks = codes <= {"+", "*", "x"}
-    return bool(lettered or marks or "failed" in codes or any(map(_CENSORING_REMARK.search, codes)))
-
-
-def _may_be_entry(column: Column) -> bool:
+def _is_time(column: Column) -> bool:
     name = v.words(column.name)
-    return bool(name & v.ENTRY) or v.is_named(column.name, v.MAYBE_ENTRY)
-
-
-def _may_be_weights(column: Column) -> bool:
-    has_unit = re.search(r"(?i)(\b|_)(k?g|lbs?|[kmg]?hz)\b", column.name)
-    name = v.words(column.name)
-    return not has_unit and bool(name & v.MAYBE_WEIGHTS) and column.codes != {"1"}
+    # A unit does not make an age the lifetime: "age_years" is as often a covariate.
+    is_age = "age" in name and not name & (v.EVENT | v.TIME - v.UNITS)
+    return bool(name & v.TIME) and not is_age

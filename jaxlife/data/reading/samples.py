@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxlife.data.reading.events import parse_events
+from jaxlife.data.reading.footers import refuse_summaries
 from jaxlife.data.reading.messages import line_error, option, shown
 from jaxlife.data.reading.options import Options
 from jaxlife.data.reading.roles import Roles
@@ -22,14 +23,19 @@ def build_sample(roles: Roles, options: Options, notes: list[str]) -> Sample:
     decimal = options.decimal or decimal_mark(numeric, roles.table.separator)
     if decimal == ",":
         notes.append("the decimal mark is a comma")
+    if "time" in used:
+        times, signs = parse_numbers(used["time"], decimal, signed=True)
+    else:
+        times = parse_numbers(used["lower"], decimal, blank=-np.inf)[0]
+    refuse_summaries(roles.table, used.get("time") or used["lower"], np.maximum(times, 0))
     failed = None
     if "event" in used:
-        failed, meanings = parse_events(used["event"], options.failed)
+        failed, meanings = parse_events(roles.table, used["event"], options.failed)
         notes.append(f"event codes: {meanings}")
     if "time" in used:
-        lower, upper = _from_times(used["time"], failed, decimal)
+        lower, upper = _from_times(used["time"], times, signs, failed)
     else:
-        lower, upper = _from_intervals(used, failed, decimal)
+        lower, upper = _from_intervals(used, times, failed, decimal)
     entry, weights = (parse_numbers(used[r], decimal)[0] if r in used else None for r in ("entry", "weights"))
     try:
         return Sample.intervals(lower, upper, entry, weights)
@@ -65,8 +71,9 @@ def _refuse(column: Column, bad: np.ndarray, problem: str) -> None:
         raise column.error(int(bad.argmax()), problem)
 
 
-def _from_times(column: Column, failed: np.ndarray | None, decimal: str) -> tuple[np.ndarray, np.ndarray]:
-    time, signs = parse_numbers(column, decimal, signed=True)
+def _from_times(
+    column: Column, time: np.ndarray, signs: np.ndarray, failed: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
     _refuse(column, time < 0, "is negative; lifetimes count up from 0, so correct it.")
     _refuse(column, np.isinf(time), "is infinite; give the last time seen working, as censored.")
     running, before = signs == ">", signs == "<"
@@ -78,9 +85,8 @@ def _from_times(column: Column, failed: np.ndarray | None, decimal: str) -> tupl
 
 
 def _from_intervals(
-    used: dict[str, Column], failed: np.ndarray | None, decimal: str
+    used: dict[str, Column], lower: np.ndarray, failed: np.ndarray | None, decimal: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    lower = parse_numbers(used["lower"], decimal, blank=-np.inf)[0]
     upper = parse_numbers(used["upper"], decimal, blank=np.inf)[0]
     unbounded = (lower == -np.inf) & (upper == np.inf)
     _refuse(
@@ -88,8 +94,12 @@ def _from_intervals(
     )
     lower = np.where(lower == -np.inf, 0.0, lower)
     if failed is not None:
-        conflict = np.where(failed, upper == np.inf, (lower < upper) & (upper < np.inf))
+        problem = (
+            "contradicts the row's interval; a unit still running has its last time as lower and no upper."
+        )
+        _refuse(used["event"], ~failed & (lower < upper) & (upper < np.inf), problem)
         remedy = option("ignore", used["event"].key)
-        _refuse(used["event"], conflict, f"contradicts the row's interval; correct it, or set {remedy}.")
+        problem = f"contradicts the row's interval; correct it, or set {remedy}."
+        _refuse(used["event"], failed & (upper == np.inf), problem)
         upper = np.where(failed, upper, np.inf)
     return lower, upper

@@ -23,6 +23,8 @@ def load(source: Source) -> bytes | str:
     """All of the content: text if the source has decoded it already, else bytes."""
     try:
         if isinstance(source, str) and source == "-":
+            if sys.stdin is None or sys.stdin.closed:
+                raise DataError("it is closed; pipe the data in, or name a file.")
             return _drain(getattr(sys.stdin, "buffer", sys.stdin))
         if isinstance(source, str | os.PathLike):
             return _load_path(Path(os.path.expanduser(source)))

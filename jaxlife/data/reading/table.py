@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 
@@ -12,6 +12,9 @@ from jaxlife.data.reading.limits import check_size
 from jaxlife.data.reading.messages import line_error, listed, option, shown
 from jaxlife.data.reading.numerals import MISSING, is_number
 from jaxlife.errors import DataError
+
+_ENDS_IN_NUMBERS = re.compile(r"\d\+?(?:[,;]? (?:and )?|[,;])\d[\d.]*[+,;.)\] ]*$")
+_ENDS_IN_DATE = re.compile(r"[A-Z][a-z]+\.? \d\d?,? (?:19|20)\d\d\W*$")
 
 
 @dataclass(eq=False)
@@ -61,6 +64,7 @@ class Table:
     lines: Sequence[int]
     header_line: int | None = None
     separator: str | None = None
+    remarks: list[tuple[int, str]] = field(default_factory=list)  # titles and comments, by line
 
     def find(self, key: str | int, purpose: str) -> Column:
         """The column that the option `purpose` selects, by name or else by position from 1."""
@@ -82,7 +86,7 @@ class Table:
 
 def cut_table(grid: Grid, header: int | None, start: int, notes: list[str]) -> Table:
     """The table whose names are in row `header` and whose data begin at row `start`."""
-    note_titles(grid.lines[: start if header is None else header], notes)
+    note_titles(grid, start if header is None else header, notes, headed=header is not None)
     names = [] if header is None else [cell.strip() for cell in grid.rows[header]]
     if names and start < len(grid.rows) and _is_units_row(filled(grid.rows[start]), len(names)):
         notes.append(f"skipped line {grid.lines[start]}, which holds units or a rule")
@@ -99,14 +103,22 @@ def cut_table(grid: Grid, header: int | None, start: int, notes: list[str]) -> T
         cells = [row[index] if index < len(row) else "" for row in rows]
         if name or any(map(str.strip, cells)):
             columns.append(Column(name, index + 1, cells, lines))
-    _refuse_totals(columns)
-    return Table(columns, lines, None if header is None else grid.lines[header], grid.separator)
+    remarks = [(line, " ".join(row)) for line, row in zip(grid.lines[:start], grid.rows[:start], strict=True)]
+    return Table(columns, lines, None if header is None else grid.lines[header], grid.separator, remarks)
 
 
-def note_titles(lines: Sequence[int], notes: list[str]) -> None:
-    """Report the lines of text that were passed over above the data."""
-    if lines:
-        notes.append(f"skipped text above the data, on line {listed(lines)}")
+def note_titles(grid: Grid, count: int, notes: list[str], *, headed: bool = False) -> None:
+    """Report the first `count` rows as passed over. Without a header below them, they may hold times."""
+    for row, line in zip(grid.rows[:count], grid.lines[:count], strict=True):
+        text = " ".join(filled(row))
+        if not headed and _ENDS_IN_NUMBERS.search(text[-200:]) and not _ENDS_IN_DATE.search(text):
+            raise line_error(
+                line,
+                f"{shown(text)} ends in numbers that may be times. Put them on a line without words, "
+                "or remove the line if it is a title.",
+            )
+    if count:
+        notes.append(f"skipped text above the data, on line {listed(grid.lines[:count])}")
 
 
 def _is_units_row(cells: list[str], width: int) -> bool:
@@ -133,11 +145,3 @@ def _refuse_long_rows(rows: Sequence[Row], lines: list[int], width: int) -> None
                 f"there are more cells than the header's {width} names, so {shown(extra[0])} has no column. "
                 "Name every column, and put quotes round a value that contains the separator.",
             )
-
-
-def _refuse_totals(columns: list[Column]) -> None:
-    for column in columns:
-        for row in range(max(1, len(column.raw) - 5), len(column.raw)):
-            cell = column.raw[row]
-            if vocabulary.fold(cell).rstrip(":") in vocabulary.TOTALS and column.raw.count(cell) == 1:
-                raise column.error(row, "marks a row of totals, not a unit; remove the row, or rename it.")

@@ -28,6 +28,7 @@ EVENT = _set("event events status failed failure failures fail dead death died d
 MAYBE_EVENT = _set("state outcome result type")
 SURVIVED = _set("censored suspended suspension survived alive running working")
 CENSORING = SURVIVED | _set("cens censor censoring censorship uncensored susp suspensions")
+EVENT_NAMES = EVENT | CENSORING
 IDENTIFIER = _set("id no nr serial sn index row obs unit item specimen sample subject patient part unnamed")
 FILLER = _set("to of in at is the bound limit interval indicator flag code operating service test")
 
@@ -36,7 +37,10 @@ CENSORED_CODES = SURVIVED | _set("s c susp suspend cens censor survivor unfailed
 CENSORED_CODES |= {"right censored", "still running", "not failed", "no failure", "in service"}
 YES = _set("1 true t yes y wahr vrai ja oui")
 NO = _set("0 false no n falsch faux nein non")
-TOTALS = _set("total totals subtotal sum mean average avg median summe gesamt") | {"grand total"}
+TOTALS = _set("total totals subtotal subtotals sum summe gesamt")
+STATISTICS = _set("mean median mtbf mttf std stdev stddev deviation variance mittelwert")
+# Statistics that are also the levels of a factor.
+LEVELS = _set("average avg max maximum min minimum sd dev count")
 
 _TIME_NAMES = TIME | MAYBE_TIME | UNITS
 _KNOWN = _TIME_NAMES | LOWER | UPPER | MAYBE_ENTRY | MAYBE_WEIGHTS | EVENT | CENSORING

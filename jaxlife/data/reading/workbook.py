@@ -6,13 +6,13 @@ import zlib
 from typing import Any
 
 from jaxlife.data.reading import xlsx
-from jaxlife.data.reading.bare import list_table
+from jaxlife.data.reading.bare import sheet_list_table
 from jaxlife.data.reading.grid import Grid, filled, find_header
 from jaxlife.data.reading.limits import check_size
 from jaxlife.data.reading.messages import listed, option, shown
 from jaxlife.data.reading.numerals import StoredNumber, is_number
 from jaxlife.data.reading.options import Key, Options
-from jaxlife.data.reading.table import Table, cut_table, note_titles
+from jaxlife.data.reading.table import Table, cut_table
 from jaxlife.data.reading.vocabulary import fold
 from jaxlife.errors import DataError
 
@@ -31,11 +31,9 @@ def workbook_table(content: bytes, options: Options, notes: list[str]) -> Table:
         raise DataError(f"sheet {shown(name)} is empty; at least one time is needed.")
     notes.append(f"sheet {shown(name)}")
     header, start = find_header(grid, options.column_names)
-    if header is None and any(len(filled(row)) > 1 for row in grid.rows[start:]):
-        rows = [[cell for cell in row if cell.strip()] for row in grid.rows[start:]]
-        if table := list_table(Grid(rows, grid.lines[start:]), options, notes):
-            note_titles(grid.lines[:start], notes)
-            return table
+    is_block = header is None and any(len(filled(row)) > 1 for row in grid.rows[start:])
+    if is_block and (table := sheet_list_table(grid, start, options, notes)):
+        return table
     return cut_table(grid, header, start, notes)
 
 
