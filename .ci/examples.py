@@ -1,4 +1,4 @@
-"""Run the examples of Markdown pages: each page's Python blocks in order, then its `jaxlife` command lines."""
+"""Run the examples of Markdown pages: the Python blocks in order, then the `jaxlife` command lines."""
 
 import os
 import re

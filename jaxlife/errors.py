@@ -1,7 +1,9 @@
 """The exceptions and warnings that jaxlife raises."""
 
 import difflib
+import numbers
 from collections.abc import Iterable
+from typing import Any
 
 
 class DataError(ValueError):
@@ -38,3 +40,11 @@ def require_choice(kind: str, name: object, known: Iterable[str]) -> None:
     options = list(known)
     if not isinstance(name, str) or name not in options:
         raise ValueError(unknown_name(kind, name, options))
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    """`value` as an int, or an error that names it."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or value % 1 or value < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, but is {value!r}.")
+    return int(value)

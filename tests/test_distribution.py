@@ -178,3 +178,23 @@ assert before == (dict(jax.config.values), list(warnings.filters), numpy.geterr(
 assert not {"numpyro", "pandas", "matplotlib"} & set(sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(
+    "cdf",
+    [lambda x, a: 1 - jnp.exp(-a * x), lambda x, a: -jnp.expm1(-a * x), lambda x, a: 1 - 1 / jnp.exp(a * x)],
+)
+def test_a_cdf_that_subtracts_from_one_keeps_its_upper_tail(cdf):
+    d = jl.Family.from_cdf("Own", cdf, ["a"])(2.0)
+    assert [d.logsf(100), d.hazard(100), d.isf(1e-20)] == pytest.approx([-200, 2, 10 * np.log(10)], rel=1e-12)
+
+
+def test_a_finite_density_at_zero_has_a_gradient():
+    assert jax.grad(lambda rate: jl.Exponential(rate).logpdf(0.0))(2.0) == pytest.approx(0.5)
+
+
+def test_the_mode_of_a_density_that_jumps():
+    steps = jl.Family.from_cumhazard(
+        "Steps", lambda x, a, b: a * x + (b - a) * jnp.maximum(x - 1.5, 0), ["a", "b"]
+    )
+    assert jl.properties.mode(steps(0.1, 3.0)) == pytest.approx(1.5, rel=1e-10)

@@ -2,6 +2,7 @@
 
 import contextlib
 
+import jax
 import jax.numpy as jnp
 import mpmath as mp
 import numpy as np
@@ -300,3 +301,24 @@ def test_compare_ranks_and_explains():
     assert table.loc["Weibull", ["aic", "aicc", "bic", "hqic"]].tolist() == pytest.approx(expected)
     with pytest.raises(ValueError, match="no family converged"):
         _ = jl.compare(GLASS, ["lomax"]).best
+
+
+def test_a_maximum_in_a_very_narrow_valley():
+    data = np.random.default_rng(0).normal(1000, 0.1, (20, 50))
+    batch = jl.fit_batch("gamma", data)
+    assert batch.converged.all()
+    assert batch.params["shape"] == pytest.approx(data.mean(axis=1) ** 2 / data.var(axis=1), rel=1e-3)
+
+
+def test_a_ridge_of_one_data_set_alone():
+    def cdf(x, p, a, b):
+        return 1 - (p * jnp.exp(-a * x) + (1 - p) * jnp.exp(-b * x))
+
+    mixture = jl.Family.from_cdf("Mixture", cdf, {"p": (0, 1), "a": (0, np.inf), "b": (0, np.inf)})
+    assert unconverged(mixture, GLASS, start={"p": 0.5, "a": 0.5, "b": 0.8}).status == "not_identified"
+
+
+def test_a_function_that_jax_cannot_differentiate_is_named():
+    own = jl.Family.from_cdf("Own", lambda x, a: jax.scipy.special.gammainc(a, x), ["a"])
+    with pytest.raises(TypeError, match=r"generators\.gamma"):
+        jl.fit(own, GLASS)

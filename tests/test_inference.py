@@ -274,3 +274,23 @@ def test_turnbull_is_isotonic_regression_on_current_status_data():
     curve = jl.nonparametric(jl.Sample.intervals(np.where(failed, 0, visit), np.where(failed, visit, np.inf)))
     expected = 1 - optimize.isotonic_regression(failed * 1.0).x[np.searchsorted(visit, curve.time)]
     assert curve.sf.tolist() == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_end_of_float64_is_not_a_limit():
+    fit = jl.fit("per", jl.datasets.load("transceiver_repairs"))
+    frechet = stats.invweibull.nnlf(stats.invweibull.fit(fit.data.lower, floc=0), fit.data.lower)
+    assert 2 * (fit.loglik + frechet) < 3.84  # the limit of PER as alpha goes to 0
+    limits = fit.confint(method="profile")
+    assert (limits["alpha"][0], limits["theta"][1]) == (0, np.inf)
+
+
+def test_profile_limits_with_huge_weights_are_walds():
+    fit = jl.fit("weibull", jl.Sample(GLASS, weights=1e9))
+    assert fit.confint(method="profile")["scale"] == pytest.approx(fit.confint()["scale"], rel=1e-8)
+
+
+def test_a_batch_bootstrap_names_the_data_set_it_cannot_reproduce():
+    batch = jl.fit_batch("weibull", {"exact": GLASS, "binned": jl.Sample.intervals(GLASS, GLASS + 0.1)})
+    with pytest.warns(jl.FitWarning, match="'binned'"):
+        low, _ = batch.confint(method="bootstrap", n_boot=99)["shape"]
+    assert np.isnan(low).tolist() == [False, True]

@@ -23,7 +23,7 @@ def interface():
     """A line for each name, and one for each argument with its position if it has one."""
     for name, value in public():
         yield name
-        if inspect.isroutine(value) or value is jl.Sample:
+        if (callable(value) and inspect.isroutine(value)) or value is jl.Sample:
             for position, argument in enumerate(inspect.signature(value).parameters.values()):
                 yield f"{name}({argument.name})"
                 if argument.kind <= argument.POSITIONAL_OR_KEYWORD:

@@ -7,7 +7,8 @@ import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import jax
@@ -194,3 +195,13 @@ def test_a_checkpoint_of_format_1_resumes_whole(tmp_path, monkeypatch):
 def test_bad_designs_are_named(options, words):
     with pytest.raises((ValueError, TypeError), match=words):
         jl.simulate(**{"dist": WEIBULL, "sizes": [10]} | options)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs fork")
+def test_a_forking_pool_is_refused_once_jax_has_run():
+    jax.devices()
+    with (
+        ProcessPoolExecutor(mp_context=get_context("fork")) as pool,
+        pytest.raises(ValueError, match="spawn"),
+    ):
+        jl.simulate(WEIBULL, **SMALL, executor=pool)

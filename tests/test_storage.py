@@ -57,6 +57,7 @@ def test_a_users_family_must_be_passed_and_must_match(tmp_path):
         (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "newer jaxlife"),
         (lambda text: text.replace('"loglik"', '"other"'), "'loglik' is missing"),
         (lambda text: text.replace('"power": ', '"power": 1'), "disagree"),
+        (lambda text: text.replace('"loglik": -', '"loglik": -1'), "damaged"),
         (lambda text: text.replace('"converged"', '"great"'), "unknown status"),
     ],
 )

@@ -161,14 +161,14 @@ class Posterior(Displayed):
         rows = [_summarise(draws, level) for draws in self.samples.values()]
         return {"parameter": list(self.samples)} | {key: [row[key] for row in rows] for key in rows[0]}
 
-    def _display(self) -> Display:
+    def _display(self, level: float = 0.95) -> Display:
         chains, draws = self._trace.diverging.shape
         priors = f"{self.priors} priors" if isinstance(self.priors, str) else "given priors"
-        columns = self._columns(0.95)
+        columns = self._columns(level)
         columns["r_hat"] = [round(value, 3) for value in columns["r_hat"]]
         columns["ess"] = [round(value) for value in columns["ess"]]
         notes = [
-            f"95% intervals from {chains} x {draws} draws, {self.divergences} divergent; "
+            f"{level * 100:g}% intervals from {chains} x {draws} draws, {self.divergences} divergent; "
             f"DIC {self.dic:.6g}, WAIC {self.waic:.6g}",
             *filter(None, (self._criteria.dic_fault, *self.warnings)),
         ]

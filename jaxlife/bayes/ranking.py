@@ -115,8 +115,5 @@ class PosteriorComparison(Displayed):
         }
 
     def _display(self) -> Display:
-        columns = {
-            name: [round(value, 3) if isinstance(value, float) else value for value in values]
-            for name, values in self._columns().items()
-        }
-        return Display(f"Ranked by {self.criterion}, {describe_counts(self.data)}", columns, self.notes)
+        title = f"Ranked by {self.criterion}, {describe_counts(self.data)}"
+        return Display(title, self._columns(), self.notes, ".3f")

@@ -16,6 +16,7 @@ from jax.flatten_util import ravel_pytree
 
 from jaxlife.bayes.density import Layout, Target, potential
 from jaxlife.bayes.mode import Energy, energy_of, find_mode
+from jaxlife.errors import whole_number
 from jaxlife.estimation import compilation
 from jaxlife.estimation.climb import ROW_BLOCK
 from jaxlife.estimation.execution import current_device, in_parallel
@@ -39,9 +40,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 8), ("warmup", 0), ("chains", 1), ("seed", 0)):
-            value = getattr(self, name)
-            if not isinstance(value, numbers.Integral) or int(value) < least:
-                raise ValueError(f"{name} must be a whole number, {least} or more, but is {value!r}.")
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
         accept = self.target_accept
         if accept is not None and not (isinstance(accept, numbers.Real) and 0 < accept < 1):
             raise ValueError(f"target_accept must be between 0 and 1, but is {accept!r}.")
@@ -65,7 +64,8 @@ def run_chains(layout: Layout, target: Target, guesses: np.ndarray, settings: Se
         if value == np.inf:
             raise ValueError(
                 "no parameter values with a positive posterior density were found. Check that the family "
-                "suits the data and that the priors suit their unit, or rescale the times to be near 1."
+                "suits the data, that the priors suit their unit, and that each prior declares its support "
+                "(a shifted one needs domain= on its transform)."
             )
         mode, axes = find_mode(energy, guess)
     static = layout, int(settings.warmup), int(settings.draws)

@@ -10,6 +10,7 @@ from jaxlife.cli.cache import use_cache
 from jaxlife.cli.inputs import assignments, chosen_family, load_data
 from jaxlife.cli.output import Output
 from jaxlife.distributions.registry import family as named_family
+from jaxlife.inference.summaries import critical_value
 from jaxlife.inference.text import Display
 from jaxlife.reporting.tables import records
 from jaxlife.terminal import progress_bar
@@ -42,7 +43,11 @@ def _censoring(text: str | None) -> Any:
     name, colon, parameters = text.partition(":")
     if colon:
         return named_family(name)(**assignments("--censoring", [parameters]))
-    return assignments("--censoring", [text if "=" in text else f"share={text}"])
+    try:
+        return assignments("--censoring", [text if "=" in text else f"share={text}"])
+    except ValueError:
+        forms = "0.3, time=5, failures=10 or exponential:rate=0.1"
+        raise ValueError(f"--censoring takes a form such as {forms}, but got {text!r}.") from None
 
 
 def _executor(address: str | None) -> contextlib.AbstractContextManager:
@@ -58,6 +63,7 @@ def _executor(address: str | None) -> contextlib.AbstractContextManager:
 def posterior(options: Namespace) -> Output:
     """Sample a posterior."""
     family = chosen_family(options)
+    critical_value(options.level)
     priors = _priors(options.priors)
     samples, _ = load_data(options)
     (sample,) = samples.values()
@@ -65,18 +71,17 @@ def posterior(options: Namespace) -> Output:
     use_cache()
     with progress_bar("sampling", None):
         result = jaxlife.posterior(family, sample, priors=priors, **settings)
-    summary = result.summary(level=options.level)
-    columns = {"parameter": list(summary.index), **{name: summary[name].tolist() for name in summary}}
+    columns = result._columns(options.level)
     payload = {
         "family": family.name,
         "n": sample.n,
         "priors": options.priors,
         **settings,
         "level": options.level,
-        "summary": summary.to_dict(orient="index"),
+        "summary": {row.pop("parameter"): row for row in records(columns)},
         **{key: getattr(result, key) for key in ("dic", "waic", "divergences", "warnings")},
     }
-    return Output([result._display()._replace(columns=columns)], payload, Display("", columns, []))
+    return Output([result._display(options.level)], payload, Display("", columns, []))
 
 
 def _priors(text: str) -> Any:

@@ -54,20 +54,24 @@ def _on_either_backend(static: int) -> Callable[[Callable[..., Any]], Callable[.
 def of_time(model: Model, function: str, limits: bool, x: Any, *values: Any) -> Any:
     """One of the functions in `_EDGES` at x. `limits` may be False when no x is 0 or infinite."""
     xp = namespace(x)
-    inside = (x > 0) & (x < xp.inf)
-    state = model.at(model.coefficients(values), xp.log(xp.where(inside, x, 1.0)))
+    inside = (x > 0) & (x < np.inf)
+    log_x, edges = xp.log(xp.where(inside, x, 1.0)), [(x < 0, _EDGES[function][0])]
+    for end, side, limit in zip((0.0, np.inf), (-1.0, 1.0), _EDGES[function][1:], strict=True):
+        if limit is not None:
+            edges.append((x == end, limit))
+        elif limits:
+            # A finite limit is read off far out, which gives it derivatives too.
+            far_out, limit = _limit(model, function, values, side, x)
+            log_x = xp.where((x == end) & (limit == 0), far_out, log_x)
+            edges.append(((x == end) & (limit != 0), limit))
+    state = model.at(model.coefficients(values), log_x)
     result = getattr(state, function)()
-    below, at_zero, at_infinity = _EDGES[function]
     if function not in ("logcdf", "logsf"):
         # NaN arises only where a tail has overflowed: no density is left, and that tail's hazard is huge.
         tail = {"log_hazard": state.logsf, "log_reverse_hazard": state.logcdf}.get(function, float)()
         result = xp.where(xp.isnan(result), xp.where(tail == -xp.inf, xp.inf, -xp.inf), result)
-    if limits and at_zero is None:
-        at_zero = _limit(model, function, values, -1.0, x)
-    if limits and at_infinity is None:
-        at_infinity = _limit(model, function, values, 1.0, x)
-    for edge, limit in ((x < 0, below), (x == 0, at_zero), (x == xp.inf, at_infinity)):
-        result = result if limit is None else xp.where(edge, limit, result)
+    for edge, limit in edges:
+        result = xp.where(edge, limit, result)
     return xp.where(valid(model, values) & ~xp.isnan(x), result, xp.nan)
 
 
@@ -100,7 +104,7 @@ def valid(model: Model, values: Sequence[Any]) -> Any:
 
 
 def _limit(model: Model, function: str, values: Sequence[Any], side: float, x: Any) -> Any:
-    """The limit of a log-density or log-hazard at 0 (side -1) or infinity, from its trend far out."""
+    """A log time far towards 0 (side -1) or infinity, and the function's trend there: -inf, 0 or inf."""
     xp = namespace(x)
     reach, flat = (256.0, 1e-10) if x.dtype == float else (32.0, 1e-4)
     values = values if xp is np else jax.lax.stop_gradient(values)
@@ -108,4 +112,4 @@ def _limit(model: Model, function: str, values: Sequence[Any], side: float, x: A
     log_x = side * reach * xp.array([1.0, 2.0], x.dtype).reshape((2,) + (1,) * rank)
     near, far = getattr(model.at(model.coefficients(values), log_x), function)()
     trend = xp.where(far == -xp.inf, -1.0, xp.where(xp.isnan(far - near), side, far - near))
-    return xp.where(xp.abs(trend) < flat, near, trend * xp.inf)
+    return side * reach, xp.where(xp.abs(trend) < flat, 0.0, trend * xp.inf)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxlife.distributions.curved_steps import SolvedStep
 from jaxlife.distributions.model import Domain, Model
+from jaxlife.distributions.peeling import cumhazard_within
 from jaxlife.distributions.scales import Deferred, Scale, State
 from jaxlife.distributions.terms import Coefficient, symbols
 from jaxlife.numerics.jet import Jet, lifted, value_of
@@ -31,6 +32,7 @@ class UserFunction(SolvedStep):
     function: Callable[..., Any]
     keywords: tuple[str, ...] | None
     is_cdf: bool
+    peeled: bool = False  # the function is a cdf, but `call` gives the cumulative hazard inside it
     reads = Scale.LOG_TIME
     writes = Scale.CLOGLOG
 
@@ -39,7 +41,10 @@ class UserFunction(SolvedStep):
         return True
 
     def call(self, x: Any, *values: Any) -> Any:
-        """The user's function at x."""
+        """The cdf or the cumulative hazard at x."""
+        return cumhazard_within(self._as_written, x, *values) if self.peeled else self._as_written(x, *values)
+
+    def _as_written(self, x: Any, *values: Any) -> Any:
         if self.keywords is None:
             return self.function(x, *values)
         return self.function(x, **dict(zip(self.keywords, values, strict=True)))
@@ -77,7 +82,15 @@ class UserFunction(SolvedStep):
     def forward(self, state: State, *coefficients: Coefficient) -> State:
         time = state.on(self.reads)
         arguments = [time.value, *(coefficient.value for coefficient in coefficients)]
-        value, log_derivative, log_density = lifted(self._logs, arguments)
+        try:
+            value, log_derivative, log_density = lifted(self._logs, arguments)
+        except (NotImplementedError, ValueError) as error:
+            if not any(word in str(error) for word in ("Differentiation rule", "gradient with respect")):
+                raise
+            raise TypeError(
+                f"JAX cannot differentiate your family's function twice in its parameters ({error}). For an "
+                "incomplete gamma or beta function, use jaxlife.generators.gamma or .beta."
+            ) from error
         searching = any(isinstance(argument, Jet) for argument in arguments)
         absolute, relative = lifted(self._rounding, list(map(value_of, arguments))) if searching else (0, 0)
         level = time.moved(value, log_derivative, scale=self.writes)
@@ -117,6 +130,9 @@ def user_model(
     if all(faults):
         at = ", ".join(f"{key} = {value[0, 0]:.3g}" for key, value in zip(names, values, strict=True))
         raise ValueError(f"{label} is not a distribution: {f'with {at}, ' if at else ''}{faults[0]}.")
+    with float64():
+        if step.is_cdf and cumhazard_within(step.call, *np.ones((len(names) + 1, 2))) is not None:
+            step = replace(step, is_cdf=False, peeled=True)
     return Model((step,), domains)
 
 

@@ -15,6 +15,8 @@ from jaxlife.atomic import write_atomically
 
 # Sums may be reordered, so that they vectorise. NaN, infinity, division and functions keep their meaning.
 _CPU_OPTIONS: dict[str, Any] = {
+    # We share work among threads ourselves, and XLA cannot split an operation inside `as_one_function`.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_enable_fast_math": True,
     "xla_cpu_fast_math_honor_nans": True,

@@ -24,14 +24,15 @@ class Tolerances(NamedTuple):
     step: float
     variance: float
     doubt: float
+    inflation: float
     rounding: float  # of the loss, relative
 
 
 def tolerances(dtype: Any) -> Tolerances:
     """The limits for a precision."""
     if dtype == np.float64:
-        return Tolerances(1e-11, 1e-5, 1e-8, 1e-3, 1e7, 1e-2, 1e-13)
-    return Tolerances(1e-7, 1e-3, 1e-4, 1e-2, 1e4, 1e-1, 1e-5)
+        return Tolerances(1e-11, 1e-5, 1e-8, 1e-3, 1e7, 1e-2, 1e11, 1e-13)
+    return Tolerances(1e-7, 1e-3, 1e-4, 1e-2, 1e4, 1e-1, 2e4, 1e-5)
 
 
 class Verdict(NamedTuple):
@@ -73,7 +74,9 @@ def judge(point: Point) -> Verdict:
     # even after the worst variance inflation. On a plateau the gain vanishes but the step does not.
     inflation = (variances * diagonal(point.hessian)).max()
     interior = definite & (gain < limits.gain) & (stride < limits.step) & (variances.max() < limits.variance)
-    interior &= jnp.abs(gain) * inflation**2 < limits.doubt**2
+    spacing = 4 * np.finfo(point.loss.dtype).eps * (1 + jnp.abs(point.position))
+    nearest_float = (gain < (diagonal(point.hessian) * spacing**2).sum()) & (inflation < limits.inflation)
+    interior &= nearest_float | (jnp.abs(gain) * inflation**2 < limits.doubt**2)
     plateau = definite & (stride > 0.1)
     settled = (gain < limits.aim_gain) & ((interior & (stride < limits.aim_step)) | plateau)
     return Verdict(inverse, definite, step, gain, interior, settled)

@@ -14,12 +14,17 @@ _DEPENDENT = 1e-10
 
 
 def diagnose(
-    end: End, origin: np.ndarray, home: np.ndarray, ridges: Callable[[np.ndarray], np.ndarray]
+    end: End,
+    origin: np.ndarray,
+    home: np.ndarray,
+    ridges: Callable[[np.ndarray], np.ndarray],
+    loss_with: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray]:
     """The status and the direction of each end.
 
     `origin` is where each climb began and `home` the family's own start. `ridges(index)` marks, for some
-    of the ends, the parameters that the data cannot tell apart anywhere.
+    of the ends, the parameters that the data cannot tell apart anywhere. `loss_with(index, which, position)`
+    refits some with one coordinate held.
     """
     finite = np.isfinite(end.loss)
     curvature, axes = np.linalg.eigh(end.hessian)
@@ -50,6 +55,14 @@ def diagnose(
         on_ridge = traded.any(axis=1) & stationary[doubtful]
         status[doubtful[on_ridge]] = Status.not_identified
         direction[doubtful[on_ridge]] = traded[on_ridge]
+
+    # A flat spot close to home is a ridge of this data set alone if stepping back costs nothing.
+    near = np.abs(away[np.arange(len(lead)), lead]) < _FAR
+    if (unsure := np.flatnonzero((status == Status.boundary) & stationary & near)).size:
+        back = end.position[unsure]
+        back[np.arange(len(unsure)), lead[unsure]] -= 1.5 * direction[unsure, lead[unsure]]
+        level = unsure[np.abs(loss_with(unsure, lead[unsure], back) - end.loss[unsure]) < 1e-9]
+        status[level], direction[level] = Status.not_identified, involved[level]
     return status, direction
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxlife.estimation.climb import End
+from jaxlife.estimation.climb import EDGE, End
 from jaxlife.estimation.coordinates import to_search
 from jaxlife.estimation.search import Search, best_end
 from jaxlife.estimation.starts import start_count
@@ -130,6 +130,8 @@ class _Walk:
         last, last_root = self.inner.copy(), self.inner_root.copy()
         real = np.array([domain.real for domain in self.run.task.model.domains])[self.which]
         reach = np.where(real, 1e300, LARGEST_LOG - self.sign * self.origin)
+        block = self.run.block
+        noise = 1e-14 * (np.abs(self.peak) + (block.rows.weight.sum(axis=1) * block.weight_unit)[self.owners])
         for _ in range(_ROUNDS):
             if not (lanes := np.flatnonzero(self.going)).size:
                 return
@@ -139,6 +141,9 @@ class _Walk:
             inside = root < self.critical[lanes]
             levelled = (np.abs(root - self.inner_root[lanes]) < 1e-6) & (self.inner[lanes] > 8)
             endless = inside & np.isinf(outer[lanes]) & (levelled | (tried >= reach[lanes]))
+            # A parameter at the end of float64 stops the others from following, so no limit can be trusted.
+            cornered = np.abs(position).max(axis=1) > 0.9 * EDGE
+            endless |= cornered & (root < self.critical[lanes] + 1e-3)
             self.move_inside(lanes[inside], root[inside], position[inside])
             outer[lanes[~inside]] = tried[~inside]
 
@@ -150,7 +155,7 @@ class _Walk:
             ceiling = np.minimum(np.where(np.isinf(high), 2 * low, high), reach[lanes])
             fallback = np.where(np.isinf(high), ceiling, (low + high) / 2)
             following = np.where((secant > low) & (secant < ceiling), secant, fallback)
-            arrived = np.abs(root - self.critical[lanes]) < _TOLERANCE
+            arrived = np.abs(root - self.critical[lanes]) < _TOLERANCE + noise[lanes]
             self.distance[lanes] = np.where(endless, np.inf, np.where(arrived, tried, following))
             self.going[lanes] = ~(arrived | endless)
         self.lost |= self.going

@@ -45,6 +45,8 @@ def information(family: Family | str, params: Mapping[str, Any], data: Any) -> A
     family = as_family(family)
     terms = _weighted_terms(family, params, data, differentiate=True)
     xp, free = namespace(terms), [family._names.index(name) for name in family.parameters]
+    if not free:
+        return xp.zeros((0, 0))
     entries = [terms.second.get((min(i, j), max(i, j)), 0 * terms.value) for i in free for j in free]
     each = -xp.stack(entries, axis=-1).reshape(-1, len(free), len(free))
     return each if any(np.size(value) > 1 for value in params.values()) else each.sum(axis=0)

@@ -138,7 +138,14 @@ class Search:
         if not np.isfinite(self.home[free]).all():
             self.scattered(1)
         origin, home = np.where(free, origin, 0.0), np.where(free, self.home, 0.0)
-        return diagnose(end, origin, home, lambda index: self.subset(index).ridges())
+        return diagnose(end, origin, home, lambda index: self.subset(index).ridges(), self.loss_with)
+
+    def loss_with(self, index: np.ndarray, which: np.ndarray, position: np.ndarray) -> np.ndarray:
+        """The least loss near `position` for some data sets, with one coordinate of each held there."""
+        pinned, lanes = self.pinned[index], np.arange(len(index))
+        free = to_unconstrained(self.task.model, list(position.T), self.block.centre[index], pinned)
+        pinned[lanes, which] = np.stack(free, axis=-1)[lanes, which]
+        return self.climb(position[:, None], self.task.optimizer.iterations, index, pinned).loss[:, 0]
 
     def ridges(self) -> np.ndarray:
         """Parameters whose scores are dependent, found by reweighting the rows at two ordinary points."""

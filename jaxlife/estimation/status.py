@@ -51,7 +51,7 @@ def explain(family: Family, result: Estimates, objective: str = "log-likelihood"
     """What one result's status means, and what to do about it."""
     advice = _advice(family, result, objective)
     if family._model.runs_user_code and result.status in (Status.boundary, Status.not_converged):
-        advice += " A search also stops where your formula loses its digits; expm1 and log1p keep them."
+        advice += " A search also stops where a formula loses its digits; try expm1, log1p or from_cumhazard."
     return advice
 
 
@@ -88,8 +88,8 @@ def _advice(family: Family, result: Estimates, objective: str) -> str:
     if not np.isfinite(result.objective):
         return f"No finite {objective} was found. Check that the family suits the data, or pass start=."
     return (
-        "The search ran out of iterations before it reached a maximum. Try optimizer='newton', another "
-        "start= or a simpler family."
+        "The search stalled or ran out of iterations before it reached a maximum. Try another start=, "
+        "another optimizer or a simpler family."
     )
 
 

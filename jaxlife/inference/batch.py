@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import functools
 import operator
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ import numpy as np
 
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.family import Family
-from jaxlife.errors import DataError, require_choice
+from jaxlife.errors import DataError, FitWarning, require_choice, whole_number
 from jaxlife.estimation.batches import Plan, admit, fit_matrix, fit_samples
 from jaxlife.estimation.rows import take
 from jaxlife.estimation.status import STATUS_NAMES, Estimates
@@ -165,10 +166,18 @@ class BatchFit(Displayed):
         if method == "profile":
             limits[index] = intervals.by_profile(plan, samples, take(self._estimates, index), level)
         else:
+            n_boot, seed, refusals = whole_number("n_boot", n_boot), whole_number("seed", seed, 0), []
             for i, sample in zip(index, samples, strict=True):
                 fitted = take(self._estimates, i)
-                limits[i], counts = intervals.by_bootstrap(plan, sample, fitted, level, n_boot, seed + i)
-                replicates.update(counts)
+                try:
+                    limits[i], counts = intervals.by_bootstrap(plan, sample, fitted, level, n_boot, seed + i)
+                except DataError as error:
+                    refusals.append(f"For data set {i if self._keys is None else self._keys[i]!r}, {error}")
+                else:
+                    replicates.update(counts)
+            if refusals:
+                message = f"{len(refusals)} of the data sets have NaN limits. {refusals[0]}"
+                warnings.warn(message, FitWarning, stacklevel=2)
             warn_of_replicates(replicates, "Those without a fitted curve are left out.")
         result = intervals.Intervals(summaries.named_limits(self.family, limits))
         result.replicates = dict(replicates) if method == "bootstrap" else None

@@ -189,7 +189,7 @@ def lr_test(smaller_fit: Fit, larger_fit: Fit) -> LikelihoodRatio:
         if fit.status == "boundary":
             message = f"{fit.family.name} has no interior maximum, so the p-value is only a rough guide."
             warnings.warn(message, FitWarning, stacklevel=2)
-    if not np.array_equal(_sorted_rows(smaller_fit.data), _sorted_rows(larger_fit.data)):
+    if not np.array_equal(_tally(smaller_fit.data), _tally(larger_fit.data)):
         raise ValueError("lr_test needs two fits to the same data.")
     names = smaller_fit.family.name, larger_fit.family.name
     df = len(larger_fit.params) - len(smaller_fit.params)
@@ -206,6 +206,8 @@ def lr_test(smaller_fit: Fit, larger_fit: Fit) -> LikelihoodRatio:
     return LikelihoodRatio(statistic, df, float(special.chdtrc(df, statistic)))
 
 
-def _sorted_rows(sample: Sample) -> np.ndarray:
-    columns = np.array(sample.tree_flatten()[0])
-    return columns[:, np.lexsort(columns)]
+def _tally(sample: Sample) -> np.ndarray:
+    """The distinct rows with their total weights."""
+    rows = np.stack([sample.lower, sample.upper, sample.entry], axis=1)[sample.weights > 0]
+    distinct, group = np.unique(rows, axis=0, return_inverse=True)
+    return np.column_stack([distinct, np.bincount(group.ravel(), sample.weights[sample.weights > 0])])

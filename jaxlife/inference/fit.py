@@ -13,7 +13,7 @@ import numpy as np
 from jaxlife.data.sample import Sample, describe_counts
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.family import Family
-from jaxlife.errors import FitWarning, require_choice
+from jaxlife.errors import DataError, FitWarning, require_choice
 from jaxlife.estimation.batches import Plan, admit, fit_samples
 from jaxlife.estimation.estimators import ESTIMATORS
 from jaxlife.estimation.pure import loglik
@@ -66,12 +66,13 @@ def load(path: str | os.PathLike, family: Family | Sequence[Family] | None = Non
     """Read a fit that `Fit.save` wrote. If it used families of your own, pass them as `family`."""
     supplied = [] if family is None else [family] if isinstance(family, Family) else list(family)
     loaded = Fit(*storage.read_fit(path, supplied))
-    if supplied and loaded.converged:
+    if loaded.converged:
         recomputed = loglik(loaded.family, loaded.params, loaded.data)
-        if not np.isclose(recomputed, loaded.loglik, rtol=1e-7, atol=1e-6):
-            raise ValueError(
-                f"the family passed is not the one that was fitted: it gives a log-likelihood of "
-                f"{recomputed:.8g} where {path} has {loaded.loglik:.8g}."
+        if not np.isclose(recomputed, loaded.loglik, rtol=1e-7, atol=1e-5):
+            cause = "the family passed is not the one that was fitted" if supplied else "the file is damaged"
+            raise DataError(
+                f"{cause}: the estimates give a log-likelihood of {recomputed:.8g} where {path} has "
+                f"{loaded.loglik:.8g}."
             )
     return loaded
 
@@ -166,7 +167,10 @@ class Fit(Displayed):
         return result
 
     def profile(self, name: str, values: Any) -> np.ndarray:
-        """The log-likelihood with one parameter held at each of `values` and the others refitted."""
+        """The log-likelihood with one parameter held at each of `values` and the others refitted.
+
+        It is NaN where the others would have to leave the range of float64.
+        """
         self.family._require_known({name: values})
         self._require_estimates("profile")
         held = self.family._domain(name).unconstrain(np.asarray(self.family._checked(name, values), float))

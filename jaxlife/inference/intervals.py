@@ -11,6 +11,7 @@ from jaxlife.data.sample import Sample
 from jaxlife.errors import FitWarning
 from jaxlife.estimation.batches import Plan, searches
 from jaxlife.estimation.block import make_block
+from jaxlife.estimation.climb import EDGE
 from jaxlife.estimation.coordinates import to_search
 from jaxlife.estimation.estimators import suited
 from jaxlife.estimation.execution import in_parallel
@@ -61,16 +62,18 @@ def profile_curve(
     ((_, run),) = searches(plan, [sample])
     peak = to_search(plan.task.model, fitted.unconstrained, run.block.centre[0])
     logliks, offset, one = np.empty(len(values)), values - fitted.unconstrained[which], np.zeros(1, int)
+    cornered = np.zeros(len(values), bool)
     for side in (offset < 0, offset >= 0):
         position = peak
         for i in np.flatnonzero(side)[np.argsort(np.abs(offset[side]))]:
             origins = np.stack([position, peak])[None]
             (logliks[i],), end = pinned_maximum(run, one, one + which, values[[i]], origins)
             position = end.position[0]
+            cornered[i] = np.abs(position).max() > EDGE or np.isinf(logliks[i])
     if fitted.status == Status.converged and not plan.family._unimodal and len(values):
         owners = np.zeros(len(values), int)
         logliks = np.maximum(logliks, pinned_maximum(run, owners, owners + which, values, None)[0])
-    return logliks
+    return np.where(cornered, np.nan, logliks)
 
 
 def by_bootstrap(

@@ -9,7 +9,7 @@ import numpy as np
 from jaxlife.data.sample import Kinds, Sample
 from jaxlife.distributions.family import Family
 from jaxlife.distributions.scales import Level, Scale
-from jaxlife.errors import DataError
+from jaxlife.errors import DataError, whole_number
 from jaxlife.estimation.batches import Plan, fit_usable
 from jaxlife.estimation.block import unit_weights
 from jaxlife.estimation.coordinates import coefficients
@@ -102,16 +102,14 @@ def refit_replicates(
     measure: Callable[[Rows, Estimates], Result],
 ) -> tuple[Estimates, Result]:
     """Draw, refit from the estimate, and `measure` each block of replicates while it is at hand."""
-    if isinstance(n_boot, bool) or not hasattr(n_boot, "__index__") or n_boot < 1:
-        raise ValueError(f"n_boot must be a positive integer, but is {n_boot!r}.")
+    n_boot, seed = whole_number("n_boot", n_boot), whole_number("seed", seed, 0)
     design = design_of(sample)
     size = len(design.rows.time)
     length, streams = plan.length(size, 1), 1 + (design.censoring is not None)
-    entropy = np.random.SeedSequence(seed).entropy
 
     def refit(part: slice) -> tuple[Estimates, Result]:
         # Skipping ahead in one stream makes a replicate independent of how the work is cut up.
-        bits = np.random.PCG64(entropy).advance(operator.index(part.start) * streams * size)
+        bits = np.random.PCG64(seed).advance(operator.index(part.start) * streams * size)
         noise = -np.log1p(-np.random.Generator(bits).random((part.stop - part.start, streams, size)))
         rows = draw(plan.family, fitted.unconstrained, design, noise)
         usable = (has_failed(rows) & (rows.time < np.inf)).any(axis=1) & (rows.time < np.inf).all(axis=1)

@@ -54,17 +54,22 @@ def _highest_peak(d: Distribution, grid: Any) -> tuple[Any, Any]:
         return xp.where(xp.isfinite(log_density), log_density, -xp.inf)
 
     def halve(state: tuple) -> tuple:
-        count, low, high = state
+        count, low, high, top, record = state
         middle = (low + high) / 2
-        rising = state_at(d, variables([middle])[0]).logpdf().first[0] > 0
-        return count + 1, xp.where(rising, middle, low), xp.where(rising, high, middle)
+        curve = state_at(d, variables([middle])[0]).logpdf()
+        # Beside a jump the slope can point away from the peak, so a point clearly lower defers to the best.
+        lower = curve.value < record - xp.finfo(grid.dtype).eps ** 0.5 * (1 + abs(record))
+        rising = xp.where(lower, top > middle, curve.first[0] > 0)
+        top, record = xp.where(lower, top, middle), xp.where(lower, record, curve.value)
+        return count + 1, xp.where(rising, middle, low), xp.where(rising, high, middle), top, record
 
     scan = heights(grid)
     padded = xp.concatenate([scan[:1], scan, scan[-1:]])
     peaks = xp.where((scan >= padded[:-2]) & (scan >= padded[2:]), scan, -xp.inf)
     best = xp.argsort(-peaks, axis=0)[:_PEAKS]
     low, high = (xp.take_along_axis(grid, xp.clip(best + side, 0, len(grid) - 1), 0) for side in (-1, 1))
-    _, low, high = while_loop(lambda state: state[0] < _HALVINGS, halve, (0, low, high))
+    first = (0, low, high, xp.take_along_axis(grid, best, 0), xp.take_along_axis(scan, best, 0))
+    _, low, high, _, _ = while_loop(lambda state: state[0] < _HALVINGS, halve, first)
     # Both ends count, because the density may jump at its peak.
     found = xp.concatenate([low, high])
     scan = heights(found)

@@ -13,6 +13,7 @@ from jaxlife.inference.text import Display
 from jaxlife.terminal import printable
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_LATEX_WIDTH, _LATEX_ROWS = 76, 50  # characters and lines that fit the article class
 _LATEX = {
     **{symbol: rf"\{symbol}" for symbol in "&%$#_{}"},
     # After a line break, a bare [ or * would be read as its argument.
@@ -77,34 +78,45 @@ def as_markdown(display: Display) -> str:
 
 
 def as_latex(display: Display) -> str:
-    """A table environment that needs no package. The notes follow as comments."""
-    kinds = display.text_columns()
-    heading = [_LATEX_HEADINGS.get(name) or _latex_text(name) for name in display.columns]
-    body = [
-        [
-            _latex_text(cell) if is_text else _latex_number(cell)
-            for cell, is_text in zip(row, kinds, strict=True)
-        ]
-        for row in display.rows()
+    """Table environments that need no package and fit a page: wide ones stacked, long ones continued."""
+    rows = display.rows()
+    parts = _latex_parts(display, rows)
+    length = max(1, _LATEX_ROWS // len(parts) - 2)
+    pages = [
+        "\n".join(
+            [
+                r"\begin{table}[ht]",
+                r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+                rf"\caption{{{_latex_text(display.title)}{' (continued)' if first else ''}}}",
+                "\n\\par\\medskip\n".join(
+                    _tabular(display, rows[first : first + length], part) for part in parts
+                ),
+                r"\end{table}",
+            ]
+        )
+        for first in range(0, max(len(rows), 1), length)
     ]
-    wide = (
-        sum(max(map(len, column)) + 2 for column in zip(display.columns, *display.rows(), strict=True)) > 80
-    )
-    lines = [
-        r"\begin{table}[ht]",
-        r"\centering" + (r"\scriptsize\setlength{\tabcolsep}{2.5pt}" if wide else ""),
-        rf"\caption{{{_latex_text(display.title)}}}",
-        rf"\begin{{tabular}}{{{''.join('l' if is_text else 'r' for is_text in kinds)}}}",
-        r"\hline",
-        " & ".join(heading) + r" \\",
-        r"\hline",
-        *(" & ".join(row) + r" \\" for row in body),
-        r"\hline",
-        r"\end{tabular}",
-        r"\end{table}",
-        *(f"% {_latex_text(note)}" for note in display.notes),
-    ]
-    return "\n".join(lines)
+    return "\n".join(["\n\\clearpage\n".join(pages), *(f"% {_latex_text(note)}" for note in display.notes)])
+
+
+def _latex_parts(display: Display, rows: list[list[str]]) -> list[list[int]]:
+    """Groups of columns that fit the line, each led by the first column."""
+    widths = [max(map(len, column)) + 2 for column in zip(display.columns, *rows, strict=True)]
+    parts = [[0]]
+    for column in range(1, len(widths)):
+        if len(parts[-1]) > 1 and sum(widths[i] for i in (*parts[-1], column)) > _LATEX_WIDTH:
+            parts.append([0])
+        parts[-1].append(column)
+    return parts
+
+
+def _tabular(display: Display, rows: list[list[str]], part: list[int]) -> str:
+    names, is_text = list(display.columns), display.text_columns()
+    heading = [_LATEX_HEADINGS.get(names[i]) or _latex_text(names[i]) for i in part]
+    body = [[(_latex_text if is_text[i] else _latex_number)(row[i]) for i in part] for row in rows]
+    first, *others = (" & ".join(cells) + r" \\" for cells in (heading, *body))
+    begin = rf"\begin{{tabular}}{{{''.join('l' if is_text[i] else 'r' for i in part)}}}"
+    return "\n".join([begin, r"\hline", first, r"\hline", *others, r"\hline", r"\end{tabular}"])
 
 
 def _latex_text(text: str) -> str:

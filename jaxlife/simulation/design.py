@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.errors import require_choice
+from jaxlife.errors import require_choice, whole_number
 from jaxlife.estimation.estimators import ESTIMATORS
 from jaxlife.inference.summaries import critical_value
 
@@ -57,6 +57,8 @@ def make_design(
     lengths = [whole_number("each size", n) for n in ([sizes] if np.ndim(sizes) == 0 else sizes)]
     if not dists or not lengths:
         raise ValueError("a study needs at least one distribution and one sample size.")
+    if fixed := [d for d in dists if not d.params]:
+        raise ValueError(f"{fixed[0].family.name} has no free parameters, so there is nothing to estimate.")
     if len(set(lengths)) < len(lengths):
         raise ValueError(f"sizes {lengths} repeats a value.")
     require_choice("estimator", estimator, ESTIMATORS)
@@ -75,14 +77,6 @@ def make_design(
         estimator,
         start,
     )
-
-
-def whole_number(name: str, value: Any, least: int = 1) -> int:
-    """`value` as an int, or an error that names it."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not is_number or value % 1 or value < least:
-        raise ValueError(f"{name} must be a whole number, {least} or more, but is {value!r}.")
-    return int(value)
 
 
 def _single(dist: Any, name: str) -> Distribution:

@@ -6,11 +6,12 @@ from concurrent.futures import as_completed
 from typing import Any
 
 from jaxlife.distributions.distribution import Distribution
+from jaxlife.errors import whole_number
 from jaxlife.estimation.execution import capacity, in_parallel, padded_length
 from jaxlife.estimation.rows import concatenate
 from jaxlife.simulation.checkpoint import Checkpoint
 from jaxlife.simulation.chunks import Chunk, Outcomes, run_chunk
-from jaxlife.simulation.design import Cell, Design, make_design, whole_number
+from jaxlife.simulation.design import Cell, Design, make_design
 from jaxlife.simulation.study import Study
 from jaxlife.terminal import progress_bar
 
@@ -51,6 +52,7 @@ def simulate(
     design = make_design(dist, sizes, reps, seed, censoring, level, estimator, start)
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}.")
+    _refuse_fork(executor)
     widths = [_chunk_size(design, cell, chunk_size, remote=executor is not None) for cell in design.cells]
     store = None if checkpoint is None else Checkpoint(checkpoint, design, widths)
     plan = [
@@ -76,6 +78,20 @@ def simulate(
             _run_remotely(executor, design, waiting, keep)
     outcomes = [concatenate([done[chunk] for chunk in cell]) for cell in plan]
     return Study(design, outcomes, isinstance(dist, list | tuple))
+
+
+def _refuse_fork(executor: Any) -> None:
+    """A process forked after JAX has started its threads waits for ever."""
+    context = getattr(executor, "_mp_context", None)
+    if context is None or context.get_start_method() != "fork":
+        return
+    from jax._src import xla_bridge  # JAX has no public way to ask without starting
+
+    if xla_bridge.backends_are_initialized():
+        raise ValueError(
+            "this executor forks, which hangs once JAX has run. Create it with "
+            "ProcessPoolExecutor(mp_context=multiprocessing.get_context('spawn'))."
+        )
 
 
 def _chunk_size(design: Design, cell: Cell, chosen: int | None, remote: bool) -> int:
