@@ -12,12 +12,12 @@ from jaxlife.data.sample import Sample, as_sample
 from jaxlife.distributions.family import Family
 from jaxlife.distributions.registry import as_family
 from jaxlife.errors import DataError, require_choice
-from jaxlife.estimation.block import make_block, stack, unit_weights
+from jaxlife.estimation.block import make_block, stack
 from jaxlife.estimation.climb import Task
 from jaxlife.estimation.estimators import ESTIMATORS, suited
 from jaxlife.estimation.execution import capacity, in_parallel, padded_length, thread_count
 from jaxlife.estimation.optimizers import as_optimizer
-from jaxlife.estimation.rows import Rows, concatenate
+from jaxlife.estimation.rows import Rows, concatenate, unit_weights
 from jaxlife.estimation.sandwich import with_likelihood
 from jaxlife.estimation.search import Search, put, search
 from jaxlife.estimation.starts import start_count
@@ -103,7 +103,7 @@ def fit_matrix(plan: Plan, times: np.ndarray, start: np.ndarray | None) -> Estim
     def fit_part(part: slice) -> Estimates:
         with np.errstate(all="ignore"):
             logs = np.log(times[part], dtype=np.float64)
-            usable = np.isfinite(logs.sum(axis=1))
+            usable = np.isfinite(np.einsum("ij->i", logs))
         rows = Rows(unit_weights(logs.shape), logs)
         return fit_usable(plan, rows, usable, length, None if start is None else start[part])
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from jaxlife.data.sample import Kinds, Sample
 from jaxlife.distributions.family import Spread
+from jaxlife.estimation.buffers import roomy_empty
 from jaxlife.estimation.estimators import ESTIMATORS
-from jaxlife.estimation.execution import aligned_empty
-from jaxlife.estimation.rows import Rows, has_failed, make_rows, typical_time
+from jaxlife.estimation.execution import capacity
+from jaxlife.estimation.rows import Rows, has_failed, has_unit_weights, make_rows, typical_time
 from jaxlife.estimation.starts import summarise
 
 
@@ -28,17 +29,12 @@ def make_block(rows: Rows, length: int, estimator: str = "mle") -> Block:
     centre, spread = summarise(rows)
     rows = ESTIMATORS[estimator].arrange(rows)
     unit = np.ones(len(centre))
-    if rows.weight.strides != (0, 0):  # a broadcast 1 needs no scaling
+    if not has_unit_weights(rows):
         failures = rows.weight * has_failed(rows)
         unit = failures.sum(axis=-1) / np.count_nonzero(failures, axis=-1)
         rows = rows._replace(weight=rows.weight / unit[:, None])
     padded = jax.tree.map(lambda column: _padded(column, length, column[:, -1:]), rows._replace(weight=None))
     return Block(padded._replace(weight=_padded(rows.weight, length, 0.0)), centre, spread, unit)
-
-
-def unit_weights(shape: tuple[int, ...]) -> np.ndarray:
-    """Weights of 1 that take no memory."""
-    return np.broadcast_to(1.0, shape)
 
 
 def stack(samples: list[Sample]) -> Rows:
@@ -85,7 +81,7 @@ def _each_thinned(rows: Rows, length: int) -> Any:
 
 
 def _padded(column: np.ndarray, length: int, filler: Any) -> np.ndarray:
-    padded = aligned_empty((len(column), length), column.dtype)
+    padded = roomy_empty((len(column), length), column.dtype, capacity(length))
     padded[:, : column.shape[1]] = column
     padded[:, column.shape[1] :] = filler
     return padded

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxlife.errors import require_choice
 from jaxlife.estimation import compilation, kernels
+from jaxlife.estimation.buffers import with_room
 from jaxlife.estimation.climb import ROW_BLOCK, End, Problem, Task, begin
 from jaxlife.estimation.rows import take
 from jaxlife.numerics.precision import float64
@@ -19,7 +20,7 @@ from jaxlife.numerics.precision import float64
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_CELLS = {"serial": 2**18, "wide": 2**23}  # rows times problems in a chunk
+_CELLS = {"serial": 2**19, "wide": 2**23}  # rows times problems in a chunk
 _FIRST_ROUND = 8
 _worker = threading.local()
 
@@ -93,25 +94,9 @@ def solve(task: Task, problems: Problem, iterations: int, owners: np.ndarray | N
 
 def _serial(task: Task, problems: Problem, width: int, iterations: int) -> np.ndarray:
     count = len(problems.start)
-    filled = jax.tree.map(lambda leaf: _with_room(leaf, width), problems)
+    filled = jax.tree.map(lambda leaf: with_room(leaf, width), problems)
     arguments = filled, np.int32(count), np.int32(iterations)
     return np.asarray(compilation.call(kernels.one_by_one, task, current_device(), *arguments))[:count]
-
-
-def _with_room(array: np.ndarray, length: int) -> np.ndarray:
-    """The array at the top of a longer one, aligned so that XLA reads it in place."""
-    if len(array) == length and array.flags.c_contiguous and array.ctypes.data % 64 == 0:
-        return array
-    room = aligned_empty((length, *array.shape[1:]), array.dtype)
-    room[: len(array)] = array
-    return room
-
-
-def aligned_empty(shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
-    """`np.empty` on a 64-byte boundary."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, np.uint8)
-    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
 def _wide(task: Task, problems: Problem, width: int, iterations: int) -> np.ndarray:

@@ -70,6 +70,16 @@ def has_failed(rows: Rows) -> Any:
     return rows.failed if rows.upper is None else rows.failed | (rows.upper < np.inf)
 
 
+def unit_weights(shape: tuple[int, ...]) -> np.ndarray:
+    """Weights of 1 that take no memory."""
+    return np.broadcast_to(1.0, shape)
+
+
+def has_unit_weights(rows: Rows) -> bool:
+    """Whether the weights came from `unit_weights`, so that arithmetic with them can be skipped."""
+    return isinstance(rows.weight, np.ndarray) and rows.weight.strides == (0, 0)
+
+
 def take(tree: Tree, index: Any) -> Tree:
     """Index the first axis of every array in a pytree."""
     return jax.tree.map(lambda leaf: leaf[index], tree)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxlife.distributions.family import Family, Spread
-from jaxlife.estimation.rows import Rows, has_failed, typical_time
+from jaxlife.estimation.rows import Rows, has_failed, has_unit_weights, typical_time
 from jaxlife.numerics.backend import namespace
 
 _WIDTHS = (2.0, 5.0, 8.0, 12.0)
@@ -23,11 +23,15 @@ def summarise(rows: Rows) -> tuple[Any, Spread]:
         failures = xp.sum(weight * failed, axis=-1, keepdims=True)
         survivors = xp.sum(weight, axis=-1, keepdims=True) - failures
         weight = xp.where(failed, weight, weight * failures / xp.maximum(survivors, failures))
-    total = xp.einsum("...i->...", weight)
-    centre = xp.einsum("...i,...i->...", weight, time) / total
-    offset = time - centre[..., None]
-    sd = xp.sqrt(xp.einsum("...i,...i,...i->...", weight, offset, offset) / total)
-    below, above = -offset.min(axis=-1), offset.max(axis=-1)
+    if rows.failed is None and has_unit_weights(rows):
+        total, weighted = time.shape[-1], time
+    else:
+        total, weighted = xp.einsum("...i->...", weight), weight * time
+    centre = xp.einsum("...i->...", weighted) / total
+    below, above = centre - time.min(axis=-1), time.max(axis=-1) - centre
+    # One pass loses the variance of very tight data to rounding, so it is held to what the range allows.
+    variance = xp.einsum("...i,...i->...", weighted, time) / total - centre**2
+    sd = xp.sqrt(xp.clip(variance, 0.0, xp.abs(below * above)))
     # The floors keep a start from putting an outlier so deep in a tail that the likelihood overflows.
     sd = xp.where(below + above > 1e-12, xp.maximum(sd, xp.maximum(below, above) / 20), 1.0)
     return centre, Spread(sd, xp.maximum(below, sd), xp.maximum(above, sd))

@@ -11,11 +11,10 @@ from jaxlife.distributions.family import Family
 from jaxlife.distributions.scales import Level, Scale
 from jaxlife.errors import DataError, whole_number
 from jaxlife.estimation.batches import Plan, fit_usable
-from jaxlife.estimation.block import unit_weights
 from jaxlife.estimation.coordinates import coefficients
 from jaxlife.estimation.estimators import one_row_per_unit
 from jaxlife.estimation.execution import in_parallel
-from jaxlife.estimation.rows import Rows, concatenate, has_failed, rows_of
+from jaxlife.estimation.rows import Rows, concatenate, has_failed, rows_of, unit_weights
 from jaxlife.estimation.status import STATUS_NAMES, Estimates
 from jaxlife.inference.nonparametric import risk_sets
 

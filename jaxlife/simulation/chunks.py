@@ -10,9 +10,8 @@ from jaxlife.distributions.model import Model
 from jaxlife.distributions.scales import Level, Scale
 from jaxlife.estimation import compilation
 from jaxlife.estimation.batches import Plan, fit_usable
-from jaxlife.estimation.block import unit_weights
 from jaxlife.estimation.execution import capacity, current_device, strategy
-from jaxlife.estimation.rows import Rows, concatenate
+from jaxlife.estimation.rows import Rows, concatenate, unit_weights
 from jaxlife.inference.summaries import free_positions, unconstrained_errors
 from jaxlife.numerics.elementary import log
 from jaxlife.numerics.precision import float64
@@ -86,7 +85,7 @@ def draw_rows(design: Design, cell: Cell, first: int, stop: int, length: int) ->
     """The data of some replicates."""
     kind, value = design.censoring
     other = value.family._model if kind == "distribution" else None
-    width = max(1, capacity(length) // (8 if strategy() == "serial" else 1))
+    width = max(1, capacity(length) // (16 if strategy() == "serial" else 1))
     sampler = Sampler(cell.dist.family._model, kind, other, (width, length))
     numbers = np.array(cell.dist._values, float), np.array(value._values if other else [value], float)
     key, blocks = cell.key(design.seed), []
