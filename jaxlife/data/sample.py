@@ -56,7 +56,8 @@ class Sample:
                     event,
                 )
             xp = jnp if is_traced(time, event) else np
-            upper = xp.where(event == 1, time, xp.where(event == 0, np.inf, np.nan))
+            censored = xp.where(event == 0, np.inf, np.nan) if is_traced(event) else np.inf
+            upper = xp.where(event == 1, time, censored)
         self._fill(time, upper, entry, weights, Kinds(censored=event is not None))
 
     @classmethod
@@ -183,6 +184,8 @@ def _check_times(lower: np.ndarray, upper: np.ndarray, entry: np.ndarray) -> Non
     refuse_rows(
         ~(np.isfinite(entry) & (entry >= 0)), "entry {} is not an age; use 0 for no delayed entry.", entry
     )
+    if not entry.any():
+        return
     last_seen = np.where(upper == np.inf, lower, upper)
     refuse_rows(
         (entry >= upper) | (entry > last_seen),

@@ -10,7 +10,7 @@ from jaxlife.distributions.family import Spread
 from jaxlife.estimation.buffers import roomy_empty
 from jaxlife.estimation.estimators import ESTIMATORS
 from jaxlife.estimation.execution import capacity
-from jaxlife.estimation.rows import Rows, has_failed, has_unit_weights, make_rows, typical_time
+from jaxlife.estimation.rows import Rows, concatenate, has_failed, has_unit_weights, make_rows, typical_time
 from jaxlife.estimation.starts import summarise
 
 
@@ -30,29 +30,27 @@ def make_block(rows: Rows, length: int, estimator: str = "mle") -> Block:
     rows = ESTIMATORS[estimator].arrange(rows)
     unit = np.ones(len(centre))
     if not has_unit_weights(rows):
-        failures = rows.weight * has_failed(rows)
-        unit = failures.sum(axis=-1) / np.count_nonzero(failures, axis=-1)
-        rows = rows._replace(weight=rows.weight / unit[:, None])
+        failed = has_failed(rows) & (rows.weight > 0)
+        unit = np.einsum("ij,ij->i", rows.weight, failed) / np.count_nonzero(failed, axis=-1)
+        if (unit != 1).any():
+            rows = rows._replace(weight=rows.weight / unit[:, None])
     padded = jax.tree.map(lambda column: _padded(column, length, column[:, -1:]), rows._replace(weight=None))
     return Block(padded._replace(weight=_padded(rows.weight, length, 0.0)), centre, spread, unit)
 
 
 def stack(samples: list[Sample]) -> Rows:
     """Samples of any lengths as rows of shape (sets, longest). Short ones repeat a row with weight 0."""
-    columns = [np.concatenate(parts) for parts in zip(*(s.tree_flatten()[0] for s in samples), strict=True)]
+    columns = concatenate([sample.tree_flatten()[0] for sample in samples])
     lower, upper, entry, weight = columns
     # Rows that say nothing are left out, since they could sit where a likelihood overflows.
     informative = (weight > 0) & ((upper < np.inf) | (lower > entry))
+    if len(samples) == 1 and informative.all():
+        return make_rows(lower[None], upper[None], entry[None], weight[None], samples[0]._kinds)
     owner = np.repeat(np.arange(len(samples)), [len(sample) for sample in samples])
     sizes = np.bincount(owner[informative], minlength=len(samples))[:, None]
     position = np.arange(sizes.max())
-    if len(samples) == 1 and informative.all():
-        lower, upper, entry, weight = (column[None] for column in columns)
-    else:
-        index = np.flatnonzero(informative)[
-            np.cumsum(sizes)[:, None] - sizes + np.minimum(position, sizes - 1)
-        ]
-        lower, upper, entry, weight = (column[index] for column in columns)
+    index = np.flatnonzero(informative)[np.cumsum(sizes)[:, None] - sizes + np.minimum(position, sizes - 1)]
+    lower, upper, entry, weight = (column[index] for column in columns)
     kinds = Kinds(*map(any, zip(*(sample._kinds for sample in samples), strict=True)))
     return make_rows(lower, upper, entry, weight * (position < sizes), kinds)
 

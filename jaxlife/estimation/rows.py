@@ -34,6 +34,8 @@ def make_rows(lower: Any, upper: Any, entry: Any, weight: Any, kinds: Kinds) -> 
     xp = namespace(lower, upper, entry, weight)
 
     def log(x: Any, wanted: Any, otherwise: float) -> Any:
+        if xp is np and wanted.all():
+            return np.log(x)
         return xp.where(wanted, xp.log(xp.where(wanted, x, 1.0)), otherwise)
 
     if kinds == Kinds():
@@ -56,7 +58,7 @@ def typical_time(rows: Rows) -> Any:
     if rows.failed is None:
         return rows.time
     known = rows.time > -np.inf
-    time = xp.where(known, rows.time, 0.0)
+    time = rows.time if xp is np and known.all() else xp.where(known, rows.time, 0.0)
     if rows.upper is None:
         return time
     upper = xp.where(rows.upper < np.inf, rows.upper, time)

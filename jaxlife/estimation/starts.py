@@ -20,9 +20,10 @@ def summarise(rows: Rows) -> tuple[Any, Spread]:
     if rows.failed is not None:
         # A fleet of survivors at one age says little about spread, so it counts no more than the failures.
         failed = has_failed(rows)
-        failures = xp.sum(weight * failed, axis=-1, keepdims=True)
-        survivors = xp.sum(weight, axis=-1, keepdims=True) - failures
-        weight = xp.where(failed, weight, weight * failures / xp.maximum(survivors, failures))
+        failures = xp.einsum("...i,...i->...", weight, failed)[..., None]
+        survivors = xp.einsum("...i->...", weight)[..., None] - failures
+        if xp is not np or (survivors > failures).any():
+            weight = xp.where(failed, weight, weight * failures / xp.maximum(survivors, failures))
     if rows.failed is None and has_unit_weights(rows):
         total, weighted = time.shape[-1], time
     else:
