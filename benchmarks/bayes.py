@@ -16,6 +16,7 @@ from numpyro.diagnostics import effective_sample_size
 from numpyro.infer import MCMC, NUTS
 
 import jaxlife as jl
+from benchmarks.measure import report
 
 Sampler = Callable[[np.ndarray, int], dict[str, Any]]
 
@@ -79,18 +80,12 @@ def main() -> None:
         "NumPyro, jit": jax.jit(with_numpyro("sequential")),
         "NumPyro, jit, vectorised": jax.jit(with_numpyro("vectorized")),
     }
-    print("Effective samples a second; a ratio above 1 means that jaxlife is faster.")
-    print(f"{'n':>5}  {'sampler':<25}{'first call':>11}{'ratio':>7}{'later':>9}{'ratio':>7}{'compiles':>10}")
     for size in SIZES:
-        ours = measure(with_jaxlife, size)
-        for name, sampler in {"jaxlife": with_jaxlife, **peers}.items():
-            first, later, compilations = ours if sampler is with_jaxlife else measure(sampler, size)
-            print(
-                f"{size:>5}  {name:<25}{first:>11.0f}{ours[0] / first:>7.2f}"
-                f"{later:>9.0f}{ours[1] / later:>7.2f}{compilations:>10}",
-                flush=True,
-            )
-
-
-if __name__ == "__main__":
-    main()
+        first, later, compilations = measure(with_jaxlife, size)
+        report(f"Weibull, n = {size}: effective samples a second, first call", first)
+        report("  later calls", later)
+        report("  compilations in later calls", compilations, most=0)
+        for name, sampler in peers.items():
+            their_first, their_later, _ = measure(sampler, size)
+            report(f"  ratio to {name}: first call", first / their_first, "x", least=1)
+            report(f"  ratio to {name}: later calls", later / their_later, "x", least=1)

@@ -55,6 +55,11 @@ def main() -> None:
         f"  ten million rows: time ({longer:.2f} s) over that of a million", longer / seconds, "x", most=10
     )
     report(f"  ten million rows: memory ({more:.2f} GB) over that of a million", more / memory, "x", most=10)
+    report(
+        "  ten million rows: time over that of five million",
+        longer / alone("long_weibull(5 * 10**6)")[0],
+        "x",
+    )
     seconds, memory = alone("long_pgr()")
     report(f"PGR, a million rows, the full search ({seconds:.1f} s)", memory, "GB", most=2)
     seconds, memory = alone("long_study()")

@@ -80,6 +80,7 @@ def test_transmuted_keeps_its_tails_at_the_ends_of_its_range(a):
 def test_limits_that_depend_on_the_parameters():
     assert jl.Gamma([0.5, 1, 2], 3.0).pdf(0) == pytest.approx([np.inf, 3, 0], rel=1e-12)
     assert jl.Weibull([0.5, 1, 2], 4.0).hazard(np.inf) == pytest.approx([0, 0.25, np.inf], rel=1e-12)
+    assert jl.Exponential(4.0).mills_ratio([0, 1, 1e5, np.inf]) == pytest.approx(0.25, rel=1e-12)
     assert jl.Lindley(2.0).pdf(0) == pytest.approx(4 / 3, rel=1e-12)
     assert jl.Gamma(2.5, 3.0).hazard(1e14) == pytest.approx(3.0, rel=1e-12)
 

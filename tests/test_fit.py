@@ -145,6 +145,7 @@ def test_the_unit_of_time_does_not_matter(name, exponent):
     [
         ("weibull", jl.Sample([410, 120, 260, 330, 395], [1, 0, 0, 0, 0]), "shape goes to infinity"),
         ("weibull", [2.0, 2.0, 2.0], "shape goes to infinity"),
+        ("weibull", jl.Sample.intervals([0, 0], [5, 3]), "goes to"),
         ("lognormal", [2.0], "sigma goes to 0"),
         ("lomax", GLASS, "shape goes to infinity and scale goes to infinity"),
         ("gompertz", CANCER, "shape goes to 0"),
@@ -295,6 +296,7 @@ def test_compare_ranks_and_explains():
     assert table.note["RW"] == "same model as Weibull"
     assert table.status.tolist()[-2:] == ["boundary", "not_converged"]
     assert "RuntimeError: broken" in repr(ranking)
+    assert "<td>Weibull</td>" in ranking._repr_html_()
     assert table.weight.sum() == pytest.approx(1)
     k, loglik = 2, -15.206840491091205
     expected = np.array([2 * k, 2 * k + 12 / 60, k * np.log(63), 2 * k * np.log(np.log(63))]) - 2 * loglik

@@ -187,3 +187,7 @@ def test_what_was_read_is_printed_unless_quiet(capsys):
     assert capsys.readouterr() == ("", summary + "\n")
     for fact in ("1 failed, 1 right-censored", "time: column 'time'", "ignored: column 'id'", "line 4"):
         assert fact in summary
+
+
+def test_an_age_beside_a_column_called_time_is_a_covariate():
+    assert parse("id,time,event,age\n1,5,1,60\n2,8,0,55\n").lower.tolist() == [5, 8]

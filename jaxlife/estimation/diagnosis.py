@@ -47,18 +47,20 @@ def diagnose(
     status = np.where(at_edge, Status.boundary, Status.not_converged).astype(np.int8)
     direction = (np.where(away < 0, -1, 1) * named * at_edge[:, None]).astype(np.int8)
 
+    # A likelihood of 1 is only ever approached, however flat the approach.
+    attained = stationary & (np.abs(end.loss) > 1e-8)
     # A lone parameter that still has a slope is on a plateau, and the other axes are well curved.
     lone = (involved.sum(axis=1) == 1) & (curvature[:, 0] != 0) & ran
     if (doubtful := np.flatnonzero(at_edge & ~(lone & stationary))).size:
         traded = ridges(doubtful)
         # An unbounded climb on too few rows has dependent scores too, but it is no ridge.
-        on_ridge = traded.any(axis=1) & stationary[doubtful]
+        on_ridge = traded.any(axis=1) & attained[doubtful]
         status[doubtful[on_ridge]] = Status.not_identified
         direction[doubtful[on_ridge]] = traded[on_ridge]
 
     # A flat spot close to home is a ridge of this data set alone if stepping back costs nothing.
     near = np.abs(away[np.arange(len(lead)), lead]) < _FAR
-    if (unsure := np.flatnonzero((status == Status.boundary) & stationary & near)).size:
+    if (unsure := np.flatnonzero((status == Status.boundary) & attained & near)).size:
         back = end.position[unsure]
         back[np.arange(len(unsure)), lead[unsure]] -= 1.5 * direction[unsure, lead[unsure]]
         level = unsure[np.abs(loss_with(unsure, lead[unsure], back) - end.loss[unsure]) < 1e-9]

@@ -105,7 +105,11 @@ class Roles:
         amounts = self._amounts
         named = [c for c in amounts if _is_time(c) and not doubts.may_be_entry(c)]
         if named:
-            named += [c for c in amounts if c not in named and v.is_named(c.name, v.MAYBE_TIME)]
+            # Beside a column called just "time", an age is the usual covariate.
+            rivals = (
+                v.MAYBE_TIME - {"age"} if any(v.words(c.name) == {"time"} for c in named) else v.MAYBE_TIME
+            )
+            named += [c for c in amounts if c not in named and v.is_named(c.name, rivals)]
         # A "time" column full of dates or text is to be reported, not passed over for some other number.
         named = named or [
             c for c in self._free if v.is_named(c.name, v.TIME) and _is_time(c) and not doubts.may_be_entry(c)
