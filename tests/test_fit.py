@@ -146,6 +146,7 @@ def test_the_unit_of_time_does_not_matter(name, exponent):
         ("weibull", jl.Sample([410, 120, 260, 330, 395], [1, 0, 0, 0, 0]), "shape goes to infinity"),
         ("weibull", [2.0, 2.0, 2.0], "shape goes to infinity"),
         ("weibull", jl.Sample.intervals([0, 0], [5, 3]), "goes to"),
+        ("lomax", np.array([2.0, 2.0]), "shape goes to infinity and scale goes to infinity"),
         ("lognormal", [2.0], "sigma goes to 0"),
         ("lomax", GLASS, "shape goes to infinity and scale goes to infinity"),
         ("gompertz", CANCER, "shape goes to 0"),

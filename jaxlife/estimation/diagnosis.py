@@ -53,7 +53,6 @@ def diagnose(
     lone = (involved.sum(axis=1) == 1) & (curvature[:, 0] != 0) & ran
     if (doubtful := np.flatnonzero(at_edge & ~(lone & stationary))).size:
         traded = ridges(doubtful)
-        # An unbounded climb on too few rows has dependent scores too, but it is no ridge.
         on_ridge = traded.any(axis=1) & attained[doubtful]
         status[doubtful[on_ridge]] = Status.not_identified
         direction[doubtful[on_ridge]] = traded[on_ridge]

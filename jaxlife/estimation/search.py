@@ -12,7 +12,7 @@ from jaxlife.estimation.climb import EDGE, ROW_BLOCK, End, Problem, Task
 from jaxlife.estimation.coordinates import to_search, to_unconstrained
 from jaxlife.estimation.diagnosis import dependent_scores, diagnose
 from jaxlife.estimation.execution import solve
-from jaxlife.estimation.rows import take
+from jaxlife.estimation.rows import has_failed, take, typical_time
 from jaxlife.estimation.status import LARGEST_LOG, Estimates, Status
 
 _HIGHER = 1e-6  # a smaller difference in log-likelihood is no difference
@@ -160,7 +160,11 @@ class Search:
             factor = np.random.default_rng(draw).exponential(size=block.rows.time.shape[1]) ** 2
             reweighted = block._replace(rows=block.rows._replace(weight=block.rows.weight * factor))
             scores.append(Search(self.family, self.task, reweighted, self.pinned, self.home).climb(points, 1))
-        return dependent_scores(np.stack([end.gradient for end in scores], axis=2), np.isnan(self.pinned))
+        free = np.isnan(self.pinned)
+        traded = dependent_scores(np.stack([end.gradient for end in scores], axis=2), free)
+        # On fewer distinct rows than parameters, scores are dependent whatever the likelihood's shape.
+        rows = np.sort(typical_time(block.rows) + 1j * has_failed(block.rows), axis=1)
+        return traded & (1 + (rows[:, 1:] != rows[:, :-1]).sum(axis=1) >= free.sum(axis=1))[:, None]
 
     def checked(self, estimates: Estimates, position: np.ndarray) -> Estimates:
         """Bring back what float64 cannot hold, and blank what has no meaning."""
