@@ -59,6 +59,10 @@ def search(name: str, data: np.ndarray) -> tuple[float, float]:
         total = -LOGPDF[name](data, *values(z)).sum()
         return total if np.isfinite(total) and np.abs(z).max() < WALL else 1e300
 
+    def is_exact(z: np.ndarray) -> bool:
+        """Rounding noise on a ridge or a plateau makes dips that pass for maxima."""
+        return abs(exact_loglik(name, values(z), data) + loss(z)) < 1e-9
+
     pool = sorted(rng.normal(size=(400 * size, size)) * 3, key=loss)
     ends = []
     for start in pool[: 40 * size : 4]:
@@ -66,9 +70,10 @@ def search(name: str, data: np.ndarray) -> tuple[float, float]:
         ends.append(min(rough, optimize.minimize(loss, rough.x), key=lambda end: end.fun))
     distinct = sorted({round(end.fun, 4): end.x for end in sorted(ends, key=lambda end: -end.fun)}.items())
     highest = max(exact_loglik(name, values(z), data) for _, z in distinct[:3])
-    interior = next(
-        (exact_loglik(name, values(z), data) for _, z in distinct if is_interior(loss, z)), -np.inf
+    maxima = (
+        exact_loglik(name, values(z), data) for _, z in distinct if is_interior(loss, z) and is_exact(z)
     )
+    interior = next(maxima, -np.inf)
     return highest, interior
 
 

@@ -78,7 +78,7 @@ def judge(point: Point) -> Verdict:
     nearest_float = (gain < (diagonal(point.hessian) * spacing**2).sum()) & (inflation < limits.inflation)
     interior &= nearest_float | (jnp.abs(gain) * inflation**2 < limits.doubt**2)
     plateau = definite & (stride > 0.1)
-    settled = (interior & (stride < limits.aim_step)) | (plateau & (gain < limits.aim_gain))
+    settled = (gain < limits.aim_gain) & ((interior & (stride < limits.aim_step)) | plateau)
     return Verdict(inverse, definite, step, gain, interior, settled)
 
 
