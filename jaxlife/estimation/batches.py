@@ -17,7 +17,7 @@ from jaxlife.estimation.climb import Task
 from jaxlife.estimation.estimators import ESTIMATORS, suited
 from jaxlife.estimation.execution import capacity, in_parallel, padded_length, thread_count
 from jaxlife.estimation.optimizers import as_optimizer
-from jaxlife.estimation.rows import Rows, concatenate, unit_weights
+from jaxlife.estimation.rows import Rows, concatenate, take, unit_weights
 from jaxlife.estimation.sandwich import with_likelihood
 from jaxlife.estimation.search import Search, put, search
 from jaxlife.estimation.starts import start_count
@@ -118,7 +118,7 @@ def fit_usable(
         return plan.fit_rows(rows, length, start)
     estimates = refused(len(usable), len(plan.family._names))
     if usable.any():
-        kept = Rows(*(None if column is None else column[usable] for column in rows))
+        kept = take(rows, usable)
         put(estimates, usable, plan.fit_rows(kept, length, None if start is None else start[usable]))
     return estimates
 

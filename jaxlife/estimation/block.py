@@ -10,7 +10,15 @@ from jaxlife.distributions.family import Spread
 from jaxlife.estimation.buffers import roomy_empty
 from jaxlife.estimation.estimators import ESTIMATORS
 from jaxlife.estimation.execution import capacity
-from jaxlife.estimation.rows import Rows, concatenate, has_failed, has_unit_weights, make_rows, typical_time
+from jaxlife.estimation.rows import (
+    Rows,
+    concatenate,
+    has_failed,
+    has_unit_weights,
+    make_rows,
+    take,
+    typical_time,
+)
 from jaxlife.estimation.starts import summarise
 
 
@@ -62,7 +70,7 @@ def thinned(block: Block, length: int) -> Block:
 
 def _each_thinned(rows: Rows, length: int) -> Any:
     for index in range(len(rows.time)):
-        one = jax.tree.map(lambda column: column[index], rows)  # noqa: B023
+        one = take(rows, index)
         failed = np.broadcast_to(has_failed(one), one.time.shape)
         groups = [kind for kind in (failed, ~failed) if one.weight[kind].any()]
         order = np.argsort(typical_time(one))
@@ -73,8 +81,7 @@ def _each_thinned(rows: Rows, length: int) -> Any:
             share = cumulative[-1] / count
             chosen.append(members[np.searchsorted(cumulative, (np.arange(count) + 0.5) * share)])
             weights.append(np.full(count, share))
-        picked = np.concatenate(chosen)
-        small = jax.tree.map(lambda column: column[picked], one)  # noqa: B023
+        small = take(one, np.concatenate(chosen))
         yield small._replace(weight=np.concatenate(weights) * length / one.weight.sum())
 
 

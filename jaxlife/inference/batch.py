@@ -178,7 +178,7 @@ class BatchFit(Displayed):
             if refusals:
                 message = f"{len(refusals)} of the data sets have NaN limits. {refusals[0]}"
                 warnings.warn(message, FitWarning, stacklevel=2)
-            warn_of_replicates(replicates, "Those without a fitted curve are left out.")
+            warn_of_replicates(replicates)
         result = intervals.Intervals(summaries.named_limits(self.family, limits))
         result.replicates = dict(replicates) if method == "bootstrap" else None
         return result

@@ -159,7 +159,7 @@ class Fit(Displayed):
         else:
             free, replicates = intervals.by_bootstrap(plan, self.data, fitted, level, n_boot, seed)
             limits = summaries.named_limits(self.family, free)
-            warn_of_replicates(replicates, "Those without a fitted curve are left out.")
+            warn_of_replicates(replicates)
         result = intervals.Intervals(
             {name: (float(low), float(high)) for name, (low, high) in limits.items()}
         )
@@ -202,7 +202,7 @@ class Fit(Displayed):
             arguments = self._plan, self.data, self._estimates, observed, n_boot, seed
             p_value, replicates = goodness.bootstrap_p_values(*arguments)
             if replicates.keys() & {"not_converged", "invalid_data"}:
-                warn_of_replicates(replicates, "Those without a fitted curve are left out of the p-values.")
+                warn_of_replicates(replicates)
         table = pd.DataFrame({"statistic": observed, "p_value": p_value}, index=list(goodness.STATISTICS))
         table.attrs["replicates"] = replicates
         return table
@@ -250,8 +250,11 @@ class Fit(Displayed):
         return Display(f"{self.family.name} by {ESTIMATORS[self.estimator].title}{counts}", columns, notes)
 
 
-def warn_of_replicates(replicates: dict[str, int], treatment: str) -> None:
+def warn_of_replicates(replicates: dict[str, int]) -> None:
     """Say how many bootstrap refits found no interior maximum, if any."""
     if replicates.keys() - {"converged", "local_maximum"}:
-        message = f"some bootstrap replicates did not converge: {describe_statuses(replicates)}. {treatment}"
+        message = (
+            f"some bootstrap replicates did not converge: {describe_statuses(replicates)}. "
+            "Those without a fitted curve are left out."
+        )
         warnings.warn(message, FitWarning, stacklevel=3)
