@@ -5,9 +5,8 @@ from .bayes.ranking import (
     PosteriorComparison as PosteriorComparison,
     compare_posteriors as compare_posteriors,
 )
-from .data.reading import read as read, read_groups as read_groups
-from .data.sample import Sample as Sample
-from .distributions.catalogue import (
+from .catalogue.family import Family as Family
+from .catalogue.named import (
     EGIE as EGIE,
     FWE as FWE,
     GE as GE,
@@ -36,14 +35,15 @@ from .distributions.catalogue import (
     Weibull as Weibull,
     WeIE as WeIE,
 )
+from .catalogue.registry import families as families, family as family
+from .data.sample import Sample as Sample
 from .distributions.distribution import Distribution as Distribution
-from .distributions.family import Family as Family
-from .distributions.registry import families as families, family as family
 from .errors import DataError as DataError, FitWarning as FitWarning, IntegrationWarning as IntegrationWarning
 from .estimation.pure import information as information, loglik as loglik, mle as mle, score as score
 from .inference.batch import BatchFit as BatchFit, fit_batch as fit_batch
 from .inference.comparison import Comparison as Comparison, compare as compare, lr_test as lr_test
 from .inference.fit import Fit as Fit, fit as fit, load as load
 from .inference.nonparametric import nonparametric as nonparametric
+from .reading import read as read, read_groups as read_groups
 from .simulation.run import simulate as simulate
 from .simulation.study import Study as Study

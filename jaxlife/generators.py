@@ -1,6 +1,6 @@
 """Generators: functions from a family to a larger family, which nest to any depth."""
 
-from jaxlife.distributions.generators import (
+from jaxlife.catalogue.generators import (
     alpha_power,
     beta,
     exponentiated,

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Sample
-from jaxlife.distributions.family import Family
 from jaxlife.estimation.pure import loglik, pointwise_loglik
 
 CRITERIA = ("waic", "dic")

@@ -12,13 +12,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxlife.distributions.model import Domain, Model
-from jaxlife.distributions.scales import Level, Scale
-from jaxlife.estimation.coordinates import coefficients, to_unconstrained
-from jaxlife.estimation.likelihood import row_logliks
-from jaxlife.estimation.rows import Rows
-from jaxlife.estimation.status import LARGEST_LOG
+from jaxlife.chains.model import Domain, Model
+from jaxlife.chains.scales import Level, Scale
 from jaxlife.numerics.backend import namespace
+from jaxlife.solver.coordinates import coefficients, to_unconstrained
+from jaxlife.solver.likelihood import row_logliks
+from jaxlife.solver.rows import Rows
+from jaxlife.solver.status import LARGEST_LOG
 
 # The trapezoid rule on the logit of F. Its integrands are smooth and decay exponentially at both ends.
 _LOGITS = np.arange(-23.5, 24.0)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from jaxlife.bayes.criteria import row_blocks
+from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Sample
-from jaxlife.distributions.family import Family
 
 _MAX_CELLS = 2**29  # 4 GiB
 

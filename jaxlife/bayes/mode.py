@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxlife.bayes.density import Layout, Target, potential
-from jaxlife.estimation import compilation
-from jaxlife.estimation.execution import current_device
+from jaxlife.execution import compilation
+from jaxlife.execution.devices import current_device
 
 Energy = Callable[[np.ndarray], tuple[float, np.ndarray]]
 

@@ -16,9 +16,9 @@ from jaxlife.bayes.density import unconstrained
 from jaxlife.bayes.preparation import prepare
 from jaxlife.bayes.priors import checked_priors
 from jaxlife.bayes.sampler import Settings, Trace, run_chains
+from jaxlife.catalogue.family import Family
+from jaxlife.catalogue.registry import as_family
 from jaxlife.data.sample import Sample, describe_counts
-from jaxlife.distributions.family import Family
-from jaxlife.distributions.registry import as_family
 from jaxlife.errors import FitWarning
 from jaxlife.inference.prediction import prediction_points, quantity_of
 from jaxlife.inference.summaries import critical_value, natural

@@ -9,18 +9,18 @@ import numpy as np
 from jaxlife.bayes.density import Layout, Target
 from jaxlife.bayes.priors import as_argument, narrowed_range, weak_widths
 from jaxlife.bayes.units import with_units
+from jaxlife.catalogue.family import Family
+from jaxlife.chains.model import Domain
 from jaxlife.data.sample import Sample, as_sample
-from jaxlife.distributions.family import Family
-from jaxlife.distributions.model import Domain
 from jaxlife.errors import DataError
 from jaxlife.estimation.batches import Plan, admit
 from jaxlife.estimation.block import stack
-from jaxlife.estimation.coordinates import to_search
-from jaxlife.estimation.rows import Rows, take
 from jaxlife.estimation.search import pinned_values
-from jaxlife.estimation.starts import central_start, summarise
 from jaxlife.inference.fit import fit_quietly
 from jaxlife.inference.summaries import free_positions
+from jaxlife.solver.coordinates import to_search
+from jaxlife.solver.rows import Rows, take
+from jaxlife.solver.starts import central_start, summarise
 
 _ROW_STEP = 32  # similar lengths share compiled code, and little of each gradient is spent on padding
 

@@ -6,8 +6,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxlife.distributions.family import Family
-from jaxlife.distributions.model import Domain
+from jaxlife.catalogue.family import Family
+from jaxlife.chains.model import Domain
 from jaxlife.errors import require_choice
 
 NAMED_PRIORS = ("weak", "flat", "jeffreys")

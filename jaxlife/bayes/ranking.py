@@ -14,10 +14,10 @@ from jaxlife.bayes.criteria import CRITERIA, Criteria
 from jaxlife.bayes.posterior import Posterior, sample_quietly
 from jaxlife.bayes.priors import checked_priors
 from jaxlife.bayes.sampler import Settings
+from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Sample, as_sample, describe_counts
-from jaxlife.distributions.family import Family
 from jaxlife.errors import FitWarning, require_choice
-from jaxlife.estimation.execution import in_parallel
+from jaxlife.execution.devices import in_parallel
 from jaxlife.inference.comparison import named_families
 from jaxlife.inference.text import Display, Displayed
 

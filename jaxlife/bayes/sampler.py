@@ -17,11 +17,11 @@ from jax.flatten_util import ravel_pytree
 from jaxlife.bayes.density import Layout, Target, potential
 from jaxlife.bayes.mode import Energy, energy_of, find_mode
 from jaxlife.errors import whole_number
-from jaxlife.estimation import compilation
-from jaxlife.estimation.climb import ROW_BLOCK
-from jaxlife.estimation.execution import current_device, in_parallel
-from jaxlife.estimation.kernels import as_one_function
+from jaxlife.execution import compilation
+from jaxlife.execution.devices import current_device, in_parallel
+from jaxlife.execution.kernels import as_one_function
 from jaxlife.numerics.precision import float64
+from jaxlife.solver.climb import ROW_BLOCK
 
 _ACCEPTANCES = (0.9, 0.99)  # the second only if the first diverged
 _HOPELESS = 0.1  # smaller steps do not cure this share of divergences

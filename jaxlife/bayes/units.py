@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxlife.distributions.model import Model
-from jaxlife.distributions.terms import Term, symbols
-from jaxlife.estimation.coordinates import coefficients
-from jaxlife.estimation.starts import offsets
+from jaxlife.chains.model import Model
+from jaxlife.chains.terms import Term, symbols
 from jaxlife.numerics.jet import as_jet, variables
+from jaxlife.solver.coordinates import coefficients
+from jaxlife.solver.starts import offsets
 
 _TOLERANCE = 1e-6
 _LOG_TIMES = np.linspace(-2.0, 1.0, 40)

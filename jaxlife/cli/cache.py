@@ -7,7 +7,7 @@ import jax
 import platformdirs
 
 from jaxlife.cli.entry import say
-from jaxlife.estimation import compilation
+from jaxlife.execution import compilation
 
 
 def use_cache() -> None:

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from jaxlife import datasets
+from jaxlife.catalogue.family import Family
+from jaxlife.catalogue.registry import family
 from jaxlife.cli.entry import say
 from jaxlife.cli.parser import READ_OPTIONS
 from jaxlife.data.sample import Sample, describe_counts
-from jaxlife.distributions.family import Family
-from jaxlife.distributions.registry import family
 from jaxlife.errors import DataError, unknown_name
 
 
@@ -31,7 +31,7 @@ def load_data(options: Namespace) -> tuple[dict[str, Sample], str]:
     elif re.fullmatch(r"\w[\w-]*", name) and not os.path.exists(name):
         raise DataError(f"no such file, and {unknown_name('data set', name, datasets.names())}")
     else:
-        from jaxlife.data.reading import read_table
+        from jaxlife.reading import read_table
 
         reading = read_table(name, by=by, **given)
         samples, summary = reading.samples, reading.summary

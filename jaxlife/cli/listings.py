@@ -3,8 +3,8 @@
 from argparse import Namespace
 
 from jaxlife import datasets as bundled
+from jaxlife.catalogue.named import NAMED
 from jaxlife.cli.output import Output
-from jaxlife.distributions.catalogue import NAMED
 from jaxlife.inference.text import Display
 
 

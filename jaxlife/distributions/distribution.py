@@ -16,7 +16,7 @@ from jaxlife.numerics.backend import holds_jax
 from jaxlife.numerics.precision import as_numbers
 
 if TYPE_CHECKING:
-    from jaxlife.distributions.family import Family
+    from jaxlife.catalogue.family import Family
 
 
 @jax.tree_util.register_pytree_node_class

@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxlife.chains.remaining import Remaining
+from jaxlife.chains.scales import Level, Scale, State
+from jaxlife.chains.steps import Chain
+from jaxlife.chains.user_defined import UserFunction
 from jaxlife.distributions import pointwise
-from jaxlife.distributions.remaining import Remaining
-from jaxlife.distributions.scales import Level, Scale, State
-from jaxlife.distributions.steps import Chain
-from jaxlife.distributions.user_defined import UserFunction
 from jaxlife.errors import IntegrationWarning
 from jaxlife.numerics import quadrature
 from jaxlife.numerics.backend import detached, holds_jax, namespace

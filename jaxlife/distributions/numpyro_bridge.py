@@ -8,8 +8,8 @@ from numpyro import distributions
 from numpyro.distributions import constraints
 from numpyro.distributions.util import validate_sample
 
+from jaxlife.chains.model import Domain
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.distributions.model import Domain
 
 
 def to_numpyro(dist: Distribution) -> "Lifetime":

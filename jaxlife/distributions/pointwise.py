@@ -8,8 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxlife.distributions.model import Model
-from jaxlife.distributions.scales import Level, Scale
+from jaxlife.chains.model import Model
+from jaxlife.chains.scales import Level, Scale
 from jaxlife.numerics.backend import holds_jax, namespace
 from jaxlife.numerics.precision import common_precision
 

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.catalogue.family import Family
+from jaxlife.catalogue.registry import as_family
 from jaxlife.data.sample import Sample, as_sample
-from jaxlife.distributions.family import Family
-from jaxlife.distributions.registry import as_family
 from jaxlife.errors import DataError, require_choice
 from jaxlife.estimation.block import make_block, stack
-from jaxlife.estimation.climb import Task
-from jaxlife.estimation.estimators import ESTIMATORS, suited
-from jaxlife.estimation.execution import capacity, in_parallel, padded_length, thread_count
-from jaxlife.estimation.optimizers import as_optimizer
-from jaxlife.estimation.rows import Rows, concatenate, take, unit_weights
 from jaxlife.estimation.sandwich import with_likelihood
 from jaxlife.estimation.search import Search, put, search
-from jaxlife.estimation.starts import start_count
-from jaxlife.estimation.status import Estimates, refused
+from jaxlife.execution.devices import capacity, in_parallel, padded_length, thread_count
+from jaxlife.solver.climb import Task
+from jaxlife.solver.estimators import ESTIMATORS, suited
+from jaxlife.solver.optimizers import as_optimizer
+from jaxlife.solver.rows import Rows, concatenate, take, unit_weights
+from jaxlife.solver.starts import start_count
+from jaxlife.solver.status import Estimates, refused
 
 
 @dataclass(frozen=True)

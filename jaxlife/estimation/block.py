@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxlife.catalogue.family import Spread
 from jaxlife.data.sample import Kinds, Sample
-from jaxlife.distributions.family import Spread
-from jaxlife.estimation.buffers import roomy_empty
-from jaxlife.estimation.estimators import ESTIMATORS
-from jaxlife.estimation.execution import capacity
-from jaxlife.estimation.rows import (
+from jaxlife.execution.buffers import roomy_empty
+from jaxlife.execution.devices import capacity
+from jaxlife.solver.estimators import ESTIMATORS
+from jaxlife.solver.rows import (
     Rows,
     concatenate,
     has_failed,
@@ -19,7 +19,7 @@ from jaxlife.estimation.rows import (
     take,
     typical_time,
 )
-from jaxlife.estimation.starts import summarise
+from jaxlife.solver.starts import summarise
 
 
 class Block(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxlife.estimation.climb import End
-from jaxlife.estimation.status import Status
+from jaxlife.solver.climb import End
+from jaxlife.solver.status import Status
 
 _FLAT = 1e-6  # curvature, in log-likelihood per squared search coordinate
 _FAR = 5.0  # in search coordinates: a factor of 150

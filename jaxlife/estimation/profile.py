@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxlife.estimation.climb import EDGE, End
-from jaxlife.estimation.coordinates import to_search
 from jaxlife.estimation.search import Search, best_end
-from jaxlife.estimation.starts import start_count
-from jaxlife.estimation.status import LARGEST_LOG, Estimates, Status
+from jaxlife.solver.climb import EDGE, End
+from jaxlife.solver.coordinates import to_search
+from jaxlife.solver.starts import start_count
+from jaxlife.solver.status import LARGEST_LOG, Estimates, Status
 
 _ITERATIONS = 600
 _ROUNDS = 120

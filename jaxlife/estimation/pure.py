@@ -7,18 +7,18 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxlife.catalogue.family import Family
+from jaxlife.catalogue.registry import as_family
+from jaxlife.chains.model import Model
 from jaxlife.data.sample import Sample, as_sample
 from jaxlife.distributions import pointwise
-from jaxlife.distributions.family import Family
-from jaxlife.distributions.model import Model
-from jaxlife.distributions.registry import as_family
 from jaxlife.estimation.batches import Plan, admit, fit_samples
-from jaxlife.estimation.likelihood import row_logliks
-from jaxlife.estimation.rows import Rows, rows_of
 from jaxlife.estimation.traced import maximise
 from jaxlife.numerics.backend import holds_jax, namespace
 from jaxlife.numerics.jet import Number, variables, where
 from jaxlife.numerics.precision import common_precision
+from jaxlife.solver.likelihood import row_logliks
+from jaxlife.solver.rows import Rows, rows_of
 
 
 def loglik(family: Family | str, params: Mapping[str, Any], data: Any) -> Any:

@@ -4,14 +4,14 @@ import functools
 
 import numpy as np
 
-from jaxlife.distributions.family import Family
-from jaxlife.estimation.coordinates import coefficients
-from jaxlife.estimation.estimators import ESTIMATORS
-from jaxlife.estimation.likelihood import row_logliks
-from jaxlife.estimation.rows import Rows
-from jaxlife.estimation.status import Estimates
+from jaxlife.catalogue.family import Family
 from jaxlife.numerics.elementary import exp
 from jaxlife.numerics.jet import variables
+from jaxlife.solver.coordinates import coefficients
+from jaxlife.solver.estimators import ESTIMATORS
+from jaxlife.solver.likelihood import row_logliks
+from jaxlife.solver.rows import Rows
+from jaxlife.solver.status import Estimates
 
 
 @np.errstate(all="ignore")

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
-from jaxlife.distributions.family import Family
-from jaxlife.estimation import starts
+from jaxlife.catalogue.family import Family
 from jaxlife.estimation.block import Block, thinned
-from jaxlife.estimation.climb import EDGE, ROW_BLOCK, End, Problem, Task
-from jaxlife.estimation.coordinates import to_search, to_unconstrained
 from jaxlife.estimation.diagnosis import dependent_scores, diagnose
-from jaxlife.estimation.execution import solve
-from jaxlife.estimation.rows import has_failed, take, typical_time
-from jaxlife.estimation.status import LARGEST_LOG, Estimates, Status
+from jaxlife.execution.devices import solve
+from jaxlife.solver import starts
+from jaxlife.solver.climb import EDGE, ROW_BLOCK, End, Problem, Task
+from jaxlife.solver.coordinates import to_search, to_unconstrained
+from jaxlife.solver.rows import has_failed, take, typical_time
+from jaxlife.solver.status import LARGEST_LOG, Estimates, Status
 
 _HIGHER = 1e-6  # a smaller difference in log-likelihood is no difference
 _SECOND_WIND = 3  # times the usual iterations, for an unfinished climb that could change the status

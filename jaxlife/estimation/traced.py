@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxlife.distributions.family import Family
-from jaxlife.estimation import starts
-from jaxlife.estimation.climb import Problem, Task, climb, total_loss
-from jaxlife.estimation.coordinates import to_search, to_unconstrained
-from jaxlife.estimation.rows import Rows, has_failed
+from jaxlife.catalogue.family import Family
 from jaxlife.estimation.search import pinned_values
+from jaxlife.solver import starts
+from jaxlife.solver.climb import Problem, Task, climb, total_loss
+from jaxlife.solver.coordinates import to_search, to_unconstrained
+from jaxlife.solver.rows import Rows, has_failed
 
 _ITERATIONS = 400
 

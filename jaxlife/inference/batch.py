@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Sample
-from jaxlife.distributions.family import Family
 from jaxlife.errors import DataError, FitWarning, require_choice, whole_number
 from jaxlife.estimation.batches import Plan, admit, fit_matrix, fit_samples
-from jaxlife.estimation.rows import take
-from jaxlife.estimation.status import STATUS_NAMES, Estimates
 from jaxlife.inference import intervals, summaries
 from jaxlife.inference.fit import Fit, message_for, warn_of_replicates
 from jaxlife.inference.replicates import count_statuses, describe_statuses
 from jaxlife.inference.text import Display, Displayed
+from jaxlife.solver.rows import take
+from jaxlife.solver.status import STATUS_NAMES, Estimates
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from jaxlife.catalogue import registry
+from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Sample, describe_counts
-from jaxlife.distributions import registry
-from jaxlife.distributions.family import Family
 from jaxlife.errors import FitWarning, require_choice
 from jaxlife.estimation.batches import Plan, admit
-from jaxlife.estimation.execution import in_parallel
-from jaxlife.estimation.rows import take
-from jaxlife.estimation.status import Status, refused
+from jaxlife.execution.devices import in_parallel
 from jaxlife.inference import goodness
 from jaxlife.inference.fit import Fit, fit_quietly
 from jaxlife.inference.summaries import CRITERIA
 from jaxlife.inference.text import Display, Displayed
+from jaxlife.solver.rows import take
+from jaxlife.solver.status import Status, refused
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Sample, describe_counts
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.distributions.family import Family
 from jaxlife.errors import DataError, FitWarning, require_choice
 from jaxlife.estimation.batches import Plan, admit, fit_samples
-from jaxlife.estimation.estimators import ESTIMATORS
 from jaxlife.estimation.pure import loglik
-from jaxlife.estimation.rows import take
-from jaxlife.estimation.status import Estimates, Status, explain
 from jaxlife.inference import goodness, intervals, prediction, storage, summaries
 from jaxlife.inference.replicates import describe_statuses
 from jaxlife.inference.text import Display, Displayed
+from jaxlife.solver.estimators import ESTIMATORS
+from jaxlife.solver.rows import take
+from jaxlife.solver.status import Estimates, Status, explain
 
 if TYPE_CHECKING:
     import pandas as pd

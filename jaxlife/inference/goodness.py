@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Sample
-from jaxlife.distributions.family import Family
 from jaxlife.errors import DataError
 from jaxlife.estimation.batches import Plan
 from jaxlife.estimation.block import stack
-from jaxlife.estimation.coordinates import coefficients
-from jaxlife.estimation.rows import Rows
-from jaxlife.estimation.status import Estimates, Status
 from jaxlife.inference.replicates import count_statuses, refit_replicates
+from jaxlife.solver.coordinates import coefficients
+from jaxlife.solver.rows import Rows
+from jaxlife.solver.status import Estimates, Status
 
 STATISTICS = ("ks", "ad", "cvm", "a_star", "w_star")
 UNAVAILABLE = (

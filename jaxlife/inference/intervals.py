@@ -11,16 +11,16 @@ from jaxlife.data.sample import Sample
 from jaxlife.errors import FitWarning
 from jaxlife.estimation.batches import Plan, searches
 from jaxlife.estimation.block import make_block
-from jaxlife.estimation.climb import EDGE
-from jaxlife.estimation.coordinates import to_search
-from jaxlife.estimation.estimators import suited
-from jaxlife.estimation.execution import in_parallel
 from jaxlife.estimation.profile import pinned_maximum, profile_limits
-from jaxlife.estimation.rows import Rows, take
 from jaxlife.estimation.search import Search, search
-from jaxlife.estimation.status import Estimates, Status
+from jaxlife.execution.devices import in_parallel
 from jaxlife.inference.replicates import count_statuses, refit_replicates
 from jaxlife.inference.summaries import critical_value, free_positions
+from jaxlife.solver.climb import EDGE
+from jaxlife.solver.coordinates import to_search
+from jaxlife.solver.estimators import suited
+from jaxlife.solver.rows import Rows, take
+from jaxlife.solver.status import Estimates, Status
 
 METHODS = ("log", "wald", "profile", "bootstrap")
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.catalogue.family import Family
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.distributions.family import Family
 from jaxlife.errors import require_choice
-from jaxlife.estimation.status import Estimates
 from jaxlife.inference.summaries import critical_value, free_positions, natural, unconstrained_errors
+from jaxlife.solver.status import Estimates
 
 QUANTITIES = ("sf", "cdf", "hazard", "cumhazard", "ppf", "mean")
 _STEP = 1e-4  # in standard errors

@@ -6,17 +6,17 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from jaxlife.catalogue.family import Family
+from jaxlife.chains.scales import Level, Scale
 from jaxlife.data.sample import Kinds, Sample
-from jaxlife.distributions.family import Family
-from jaxlife.distributions.scales import Level, Scale
 from jaxlife.errors import DataError, whole_number
 from jaxlife.estimation.batches import Plan, fit_usable
-from jaxlife.estimation.coordinates import coefficients
-from jaxlife.estimation.estimators import one_row_per_unit
-from jaxlife.estimation.execution import in_parallel
-from jaxlife.estimation.rows import Rows, concatenate, has_failed, rows_of, unit_weights
-from jaxlife.estimation.status import STATUS_NAMES, Estimates
+from jaxlife.execution.devices import in_parallel
 from jaxlife.inference.nonparametric import risk_sets
+from jaxlife.solver.coordinates import coefficients
+from jaxlife.solver.estimators import one_row_per_unit
+from jaxlife.solver.rows import Rows, concatenate, has_failed, rows_of, unit_weights
+from jaxlife.solver.status import STATUS_NAMES, Estimates
 
 Result = TypeVar("Result")
 

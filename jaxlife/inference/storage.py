@@ -12,13 +12,13 @@ import numpy as np
 from jaxlife import generators
 from jaxlife._version import __version__
 from jaxlife.atomic import write_atomically
+from jaxlife.catalogue.family import Family
+from jaxlife.catalogue.registry import family as named_family
 from jaxlife.data.sample import Sample
-from jaxlife.distributions.family import Family
-from jaxlife.distributions.registry import family as named_family
 from jaxlife.errors import DataError, require_choice
-from jaxlife.estimation.estimators import ESTIMATORS
-from jaxlife.estimation.status import Estimates, Status
 from jaxlife.inference.summaries import natural
+from jaxlife.solver.estimators import ESTIMATORS
+from jaxlife.solver.status import Estimates, Status
 
 FORMAT = "jaxlife-fit"
 VERSION = 1  # every earlier version must stay readable; tests/fixtures holds one file of each

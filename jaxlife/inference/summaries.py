@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxlife.distributions.family import Family
-from jaxlife.estimation.status import Estimates
+from jaxlife.catalogue.family import Family
+from jaxlife.solver.status import Estimates
 
 CRITERIA = ("aic", "aicc", "bic", "hqic")
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from jaxlife import datasets
-from jaxlife.distributions.registry import family as named_family
+from jaxlife.catalogue.registry import family as named_family
 from jaxlife.estimation.batches import Plan
 from jaxlife.inference.fit import Fit, fit_quietly
 from jaxlife.inference.summaries import CRITERIA

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from jaxlife.distributions.family import Family
+from jaxlife.catalogue.family import Family
 from jaxlife.papers.figures import cells
 from jaxlife.papers.forms import Form
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from jaxlife.estimation.execution import in_parallel
+from jaxlife.execution.devices import in_parallel
 from jaxlife.papers import fits, moments, simulations
 from jaxlife.papers.checks import Section
 from jaxlife.papers.paper import Paper

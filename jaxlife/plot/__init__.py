@@ -1,9 +1,9 @@
 """Plots on matplotlib. Each function draws on `ax`, or on a new pyplot figure, and returns the Axes."""
 
-from jaxlife.plot._curves import cdf, density, hazard, survival
-from jaxlife.plot._overlays import comparison, shapes
-from jaxlife.plot._parameters import posterior, profile, study
-from jaxlife.plot._probability import pp, qq, ttt, weibull_paper
+from jaxlife.plot.curves import cdf, density, hazard, survival
+from jaxlife.plot.overlays import comparison, shapes
+from jaxlife.plot.parameters import posterior, profile, study
+from jaxlife.plot.probability import pp, qq, ttt, weibull_paper
 
 __all__ = [
     "cdf",

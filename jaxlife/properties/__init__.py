@@ -5,12 +5,11 @@ where it has no sign. An integral that misses its tolerance gives an `Integratio
 `jit` and `vmap`.
 """
 
-from jaxlife.properties._comparison import kl_divergence, stress_strength
-from jaxlife.properties._entropy import entropy, havrda_charvat_entropy, renyi_entropy
-from jaxlife.properties._generating import cf, factorial_mgf, mgf, pgf
-from jaxlife.properties._mode import mode
-from jaxlife.properties._order import joint_order_pdf, order_statistic
-from jaxlife.properties._partial import (
+from jaxlife.properties.entropies import entropy, havrda_charvat_entropy, renyi_entropy
+from jaxlife.properties.generating import cf, factorial_mgf, mgf, pgf
+from jaxlife.properties.modes import mode
+from jaxlife.properties.ordered import joint_order_pdf, order_statistic
+from jaxlife.properties.partial import (
     bonferroni,
     conditional_moment,
     incomplete_moment,
@@ -18,13 +17,14 @@ from jaxlife.properties._partial import (
     mean_deviation,
     pwm,
 )
-from jaxlife.properties._residual import (
+from jaxlife.properties.residual import (
     mean_past_life,
     mean_residual_life,
     residual_life,
     reversed_residual_life,
 )
-from jaxlife.properties._shape import bowley_skewness, kurtosis, moors_kurtosis, skewness
+from jaxlife.properties.shape import bowley_skewness, kurtosis, moors_kurtosis, skewness
+from jaxlife.properties.two_lives import kl_divergence, stress_strength
 
 __all__ = [
     "bonferroni",

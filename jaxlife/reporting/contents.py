@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxlife.estimation.estimators import ESTIMATORS
 from jaxlife.inference.batch import BatchFit
 from jaxlife.inference.comparison import Comparison
 from jaxlife.inference.fit import Fit
 from jaxlife.inference.text import Display, cell
 from jaxlife.reporting import cautions, pictures
+from jaxlife.solver.estimators import ESTIMATORS
 
 LIVES = {"B10 life": 0.1, "Median life": 0.5}
 _HEADINGS = {

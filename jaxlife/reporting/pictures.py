@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from jaxlife import plot
 from jaxlife.inference.comparison import Comparison
 from jaxlife.inference.fit import Fit
-from jaxlife.plot._style import INK, finish, next_pen, plain, use_log
-from jaxlife.plot._subject import has_curve
+from jaxlife.plot.style import INK, finish, next_pen, plain, use_log
+from jaxlife.plot.subject import has_curve
 
 _MOST_NAMED_GROUPS = 30
 _LONGEST_NAME = 22

@@ -6,16 +6,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxlife.distributions.model import Model
-from jaxlife.distributions.scales import Level, Scale
-from jaxlife.estimation import compilation
+from jaxlife.chains.model import Model
+from jaxlife.chains.scales import Level, Scale
 from jaxlife.estimation.batches import Plan, fit_usable
-from jaxlife.estimation.execution import capacity, current_device, strategy
-from jaxlife.estimation.rows import Rows, concatenate, unit_weights
+from jaxlife.execution import compilation
+from jaxlife.execution.devices import capacity, current_device, strategy
 from jaxlife.inference.summaries import free_positions, unconstrained_errors
 from jaxlife.numerics.elementary import log
 from jaxlife.numerics.precision import float64
 from jaxlife.simulation.design import Cell, Design
+from jaxlife.solver.rows import Rows, concatenate, unit_weights
 
 
 class Chunk(NamedTuple):

@@ -10,8 +10,8 @@ import numpy as np
 
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import require_choice, whole_number
-from jaxlife.estimation.estimators import ESTIMATORS
 from jaxlife.inference.summaries import critical_value
+from jaxlife.solver.estimators import ESTIMATORS
 
 _CENSORING_FORMS = 'a share such as 0.3, {"time": t}, {"failures": r}, or a distribution of censoring times'
 

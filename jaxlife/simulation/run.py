@@ -7,12 +7,12 @@ from typing import Any
 
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import whole_number
-from jaxlife.estimation.execution import capacity, in_parallel, padded_length
-from jaxlife.estimation.rows import concatenate
+from jaxlife.execution.devices import capacity, in_parallel, padded_length
 from jaxlife.simulation.checkpoint import Checkpoint
 from jaxlife.simulation.chunks import Chunk, Outcomes, run_chunk
 from jaxlife.simulation.design import Cell, Design, make_design
 from jaxlife.simulation.study import Study
+from jaxlife.solver.rows import concatenate
 from jaxlife.terminal import progress_bar
 
 _REMOTE_CELLS = 2**20  # rows times replicates in a task: enough to dwarf the cost of sending it

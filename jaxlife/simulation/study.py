@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxlife.estimation.status import STATUS_NAMES, Status
 from jaxlife.inference.summaries import critical_value
 from jaxlife.inference.text import Display, Displayed
 from jaxlife.simulation.chunks import Outcomes
 from jaxlife.simulation.design import Cell, Design
+from jaxlife.solver.status import STATUS_NAMES, Status
 
 if TYPE_CHECKING:
     import pandas as pd

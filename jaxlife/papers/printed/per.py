@@ -1,6 +1,6 @@
 """What the power exponentiated Rayleigh paper prints."""
 
-from jaxlife.distributions.catalogue import PER
+from jaxlife.catalogue.named import PER
 from jaxlife.papers.forms import GR_THETA, RAYLEIGH_THETA, WEIBULL_THETA, Form
 from jaxlife.papers.paper import DrawTable, FitTable, Paper, Unchecked
 

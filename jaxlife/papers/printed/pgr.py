@@ -1,6 +1,6 @@
 """What the power Garima-Rayleigh paper prints."""
 
-from jaxlife.distributions.catalogue import PGR
+from jaxlife.catalogue.named import PGR
 from jaxlife.papers.forms import Form
 from jaxlife.papers.paper import FitTable, MomentTable, Paper, Unchecked
 

@@ -1,7 +1,7 @@
 """What the RFWE paper prints."""
 
-from jaxlife.distributions.catalogue import FWE, PER, RFWE, Exponential, Weibull
-from jaxlife.distributions.family import Family
+from jaxlife.catalogue.family import Family
+from jaxlife.catalogue.named import FWE, PER, RFWE, Exponential, Weibull
 from jaxlife.papers.forms import Form
 from jaxlife.papers.paper import FitTable, Paper, PosteriorTable, StudyTable, Unchecked
 

@@ -1,6 +1,6 @@
 """What the TROWIE paper prints."""
 
-from jaxlife.distributions.catalogue import TROWIE
+from jaxlife.catalogue.named import TROWIE
 from jaxlife.papers.forms import Form
 from jaxlife.papers.paper import FitTable, Paper, StudyTable, Unchecked
 

@@ -1,0 +1,1 @@
+"""`Family`, the generators, the named families and their look-up."""

@@ -1,0 +1,195 @@
+"""Generators: each maps a family to a larger one. G is the baseline cdf, S = 1 - G, H = -log S, O = G/S."""
+
+from dataclasses import replace
+from typing import Any
+
+from jaxlife.catalogue.compose import extend, transform_time, unclashed
+from jaxlife.catalogue.family import Family, Spread
+from jaxlife.catalogue.registry import as_family
+from jaxlife.chains.curved_steps import (
+    IncompleteBeta,
+    IncompleteGamma,
+    LindleyMixture,
+    Tilt,
+    Transmute,
+)
+from jaxlife.chains.model import Domain
+from jaxlife.chains.scales import Scale
+from jaxlife.chains.steps import REFLECT, Exponentiate, relabel, shift, stretch, substitute
+from jaxlife.chains.terms import Term, symbols
+from jaxlife.errors import require_choice
+
+LOG_TIME, CLOGLOG, LOGLOG, LOGIT = Scale
+_ODDS_AS_CUMHAZARD = relabel(LOGIT, CLOGLOG)
+
+
+def exponentiated(base: Family | str) -> Family:
+    """G^a."""
+    return extend("exponentiated", as_family(base), ["a"], lambda a: (Exponentiate((a,)),))
+
+
+def proportional_hazards(base: Family | str) -> Family:
+    """1 - S^a."""
+    return extend("proportional_hazards", as_family(base), ["a"], lambda a: (shift(CLOGLOG, a),))
+
+
+def marshall_olkin(base: Family | str) -> Family:
+    """G / (G + a S)."""
+    return extend("marshall_olkin", as_family(base), ["a"], lambda a: (shift(LOGIT, a**-1),))
+
+
+def odd_log_logistic(base: Family | str) -> Family:
+    """G^a / (G^a + S^a)."""
+    return extend("odd_log_logistic", as_family(base), ["a"], lambda a: (stretch(LOGIT, a),))
+
+
+def kumaraswamy(base: Family | str) -> Family:
+    """1 - (1 - G^a)^b."""
+    return extend(
+        "kumaraswamy", as_family(base), ["a", "b"], lambda a, b: (Exponentiate((a,)), shift(CLOGLOG, b))
+    )
+
+
+def exponentiated_generalized(base: Family | str) -> Family:
+    """(1 - S^a)^b."""
+    return extend(
+        "exponentiated_generalized",
+        as_family(base),
+        ["a", "b"],
+        lambda a, b: (shift(CLOGLOG, a), Exponentiate((b,))),
+    )
+
+
+def beta(base: Family | str) -> Family:
+    """I(G; a, b), the regularised incomplete beta function."""
+    return extend("beta", as_family(base), ["a", "b"], lambda a, b: (IncompleteBeta((a, b)),))
+
+
+def gamma(base: Family | str) -> Family:
+    """P(a, H), the regularised incomplete gamma function."""
+    return extend("gamma", as_family(base), ["a"], lambda a: (IncompleteGamma((a,)),))
+
+
+def rayleigh_x(base: Family | str) -> Family:
+    """1 - exp(-a H^2)."""
+    return extend(
+        "rayleigh_x", as_family(base), ["a"], lambda a: (stretch(CLOGLOG, Term(2.0)), shift(CLOGLOG, a))
+    )
+
+
+def weibull_x(base: Family | str) -> Family:
+    """1 - exp(-(H/b)^a)."""
+    return extend(
+        "weibull_x", as_family(base), ["a", "b"], lambda a, b: (shift(CLOGLOG, b**-1), stretch(CLOGLOG, a))
+    )
+
+
+def odd_weibull(base: Family | str) -> Family:
+    """1 - exp(-a O^b)."""
+    return extend(
+        "odd_weibull",
+        as_family(base),
+        ["a", "b"],
+        lambda a, b: (_ODDS_AS_CUMHAZARD, stretch(CLOGLOG, b), shift(CLOGLOG, a)),
+    )
+
+
+def gompertz(base: Family | str) -> Family:
+    """1 - exp((a/b)(1 - S^-b))."""
+    return extend(
+        "gompertz",
+        as_family(base),
+        ["a", "b"],
+        lambda a, b: (shift(CLOGLOG, b), _ODDS_AS_CUMHAZARD, shift(CLOGLOG, a / b)),
+    )
+
+
+def transmuted(base: Family | str) -> Family:
+    """G (1 + a S), with a in [-1, 1]."""
+    added = {"a": Domain(-1.0, 1.0, closed=True)}
+    return extend("transmuted", as_family(base), added, lambda a: (Transmute((a,)),))
+
+
+def alpha_power(base: Family | str) -> Family:
+    """(a^G - 1)/(a - 1), and G at a = 1."""
+    return extend("alpha_power", as_family(base), ["a"], lambda a: (Tilt((a,), truncated=False),))
+
+
+def half_logistic(base: Family | str) -> Family:
+    """(1 - S^a)/(1 + S^a)."""
+    return extend(
+        "half_logistic", as_family(base), ["a"], lambda a: (shift(CLOGLOG, a), shift(LOGIT, Term(0.5)))
+    )
+
+
+def power_garima(base: Family | str) -> Family:
+    """1 - (1 + beta t/(2 + beta)) exp(-beta t), with t = (G^alpha/(1 - G^alpha))^lam."""
+    return extend(
+        "power_garima",
+        as_family(base),
+        ["alpha", "beta", "lam"],
+        lambda alpha, beta, lam: (
+            Exponentiate((alpha,)),
+            _ODDS_AS_CUMHAZARD,
+            stretch(CLOGLOG, lam),
+            shift(CLOGLOG, beta),
+            LindleyMixture((beta,), offset=1.0),
+        ),
+    )
+
+
+def truncated_rayleigh_odd_weibull(base: Family | str) -> Family:
+    """(1 - exp(-(theta/2)(1 - exp(-O^beta))^2)) / (1 - exp(-theta/2))."""
+    return extend(
+        "truncated_rayleigh_odd_weibull",
+        as_family(base),
+        ["theta", "beta"],
+        lambda theta, beta: (
+            _ODDS_AS_CUMHAZARD,
+            stretch(CLOGLOG, beta),
+            Exponentiate((Term(2.0),)),
+            Tilt((theta * 0.5,), truncated=True),
+        ),
+    )
+
+
+def power(base: Family | str) -> Family:
+    """G(x^a)."""
+    inner = as_family(base)
+    (a,) = symbols(1)
+
+    def start(spread: Spread) -> list[Any]:
+        return [-spread.xp.log(spread.sd), *inner._start(Spread(*(width / spread.sd for width in spread)))]
+
+    family = transform_time(extend("power", inner, ["a"], lambda a: ()), (stretch(LOG_TIME, a),), a)
+    return replace(family, _start=start)
+
+
+def inverse(base: Family | str) -> Family:
+    """S(1/x): the distribution of 1/X."""
+    inner = as_family(base)
+    family = transform_time(extend("inverse", inner, [], lambda: (REFLECT,)), (REFLECT,), Term(-1.0))
+    return replace(family, _start=lambda s: inner._start(Spread(s.sd, s.above, s.below)))
+
+
+def tx(base: Family | str, T: Family | str, link: str = "cumhazard") -> Family:
+    """The T-X family: F_T(H) for link "cumhazard", F_T(O) for "odds", 1 - F_T(-log G) for "reverse"."""
+    links = {
+        "cumhazard": ((relabel(CLOGLOG, LOG_TIME),), ()),
+        "odds": ((relabel(LOGIT, LOG_TIME),), ()),
+        "reverse": ((relabel(LOGLOG, LOG_TIME), REFLECT), (REFLECT,)),
+    }
+    require_choice("link", link, links)
+    before, after = links[link]
+    inner, outer = as_family(base), as_family(T)
+    # T sees a probability, which has no unit.
+    added = {name: replace(outer._domain(name), unit=None) for name in outer._names}
+    family = extend("tx", inner, added, lambda *t: (*before, *substitute(outer._model.chain, t), *after))
+    renamed = dict(zip(outer._names, unclashed(outer._names, inner._names), strict=True))
+    return replace(
+        family,
+        name=f"tx({inner.name}, {outer.name}, {link})",
+        _recipe=("tx", inner._recipe, outer._recipe, link),
+        _fixed=(*inner._fixed, *((renamed[name], value) for name, value in outer._fixed)),
+        _start=lambda spread: [*outer._start(Spread(1.28, 3.0, 2.0)), *inner._start(spread)],
+    )

@@ -1,0 +1,191 @@
+"""Steps that are affine on no scale."""
+
+import abc
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from jaxlife.chains.scales import Deferred, Level, Scale, State
+from jaxlife.chains.steps import Step
+from jaxlife.chains.terms import Coefficient
+from jaxlife.numerics.backend import namespace
+from jaxlife.numerics.elementary import exp, log, log1p_shortfall, log_exprel, log_sigmoids, sigmoids
+from jaxlife.numerics.gamma import log_beta, log_gamma_kernel
+from jaxlife.numerics.incomplete import beta_logit, gamma_logit, normal_logit, normal_logpdf
+from jaxlife.numerics.jet import Number, value_of, where
+from jaxlife.numerics.roots import invert_increasing
+
+
+@dataclass(frozen=True)
+class SolvedStep(Step, abc.ABC):
+    """A step with no closed inverse."""
+
+    reads: ClassVar[Scale]
+    writes: ClassVar[Scale] = Scale.LOGIT
+
+    def guess(self, target: Any, *coefficients: Coefficient) -> Any:
+        """Where the root finder starts."""
+        return target
+
+    def backward(self, level: Level, *coefficients: Coefficient) -> Level:
+        def function(value: Any) -> tuple[Any, Any]:
+            result = self.forward(Level(self.reads, value), *coefficients).on(self.writes)
+            return result.value, result.log_slope
+
+        target = level.on(self.writes).value
+        return Level(self.reads, invert_increasing(function, target, self.guess(target, *coefficients)))
+
+
+@dataclass(frozen=True)
+class Flexible(Step):
+    """log H = beta x - gamma/x."""
+
+    def forward(self, state: State, *coefficients: Coefficient) -> State:
+        beta, gamma = coefficients
+        time = state.on(Scale.LOG_TIME)
+        rising, falling = exp(beta.log + time.value), exp(gamma.log - time.value)
+        return time.moved(rising - falling, log(rising + falling), scale=Scale.CLOGLOG)
+
+    def backward(self, level: Level, *coefficients: Coefficient) -> Level:
+        beta, gamma = coefficients
+        ratio = level.on(Scale.CLOGLOG).value / (2.0 * exp((beta.log + gamma.log) / 2))
+        return Level(Scale.LOG_TIME, (gamma.log - beta.log) / 2 + namespace(ratio).arcsinh(ratio))
+
+
+@dataclass(frozen=True)
+class Normal(SolvedStep):
+    """Phi((log x - mu)/sigma)."""
+
+    reads = Scale.LOG_TIME
+
+    def forward(self, state: State, *coefficients: Coefficient) -> State:
+        mu, sigma = coefficients
+        time = state.on(self.reads)
+        z = time.moved((time.value - mu.value) / sigma.value, -sigma.log)
+        return Deferred(
+            lambda: z.moved(*normal_logit(z.value), scale=Scale.LOGIT),
+            logpdf=lambda: normal_logpdf(z.value) + z.log_slope,
+        )
+
+    def guess(self, target: Any, *coefficients: Coefficient) -> Any:
+        mu, sigma = coefficients
+        return mu.value + sigma.value * 2 * target / ((2 * abs(target) + 2.56) ** 0.5 + 1.6)
+
+
+@dataclass(frozen=True)
+class IncompleteGamma(SolvedStep):
+    """P(a, H)."""
+
+    reads = Scale.CLOGLOG
+
+    def forward(self, state: State, *coefficients: Coefficient) -> State:
+        (a,) = coefficients
+        base = state.on(self.reads)
+        return Deferred(
+            lambda: base.moved(*gamma_logit(*a, base.value), scale=Scale.LOGIT),
+            logpdf=lambda: log_gamma_kernel(*a, base.value) + base.log_slope,
+        )
+
+    def guess(self, target: Any, *coefficients: Coefficient) -> Any:
+        return coefficients[0].log
+
+
+@dataclass(frozen=True)
+class IncompleteBeta(SolvedStep):
+    """I(F; a, b)."""
+
+    reads = Scale.LOGIT
+
+    def forward(self, state: State, *coefficients: Coefficient) -> State:
+        a, b = coefficients
+        base = state.on(self.reads)
+        kernel = a.value * state.logcdf() + b.value * state.logsf() - log_beta(*a, *b)
+        return Deferred(
+            lambda: base.moved(*beta_logit(a.log, b.log, base.value, kernel)),
+            logpdf=lambda: kernel + base.log_slope,
+        )
+
+    def guess(self, target: Any, *coefficients: Coefficient) -> Any:
+        return coefficients[0].log - coefficients[1].log
+
+
+@dataclass(frozen=True)
+class LindleyMixture(SolvedStep):
+    """H - log(1 + H/(1 + c + offset)): the exponential-gamma mixture of Lindley (0) and Garima (1)."""
+
+    offset: float
+    reads = Scale.CLOGLOG
+    writes = Scale.CLOGLOG
+
+    def forward(self, state: State, *coefficients: Coefficient) -> State:
+        (c,) = coefficients
+        base = state.on(self.reads)
+        log_odds = log(c.value + self.offset) if self.offset else c.log
+        rest, share = sigmoids(log_odds)
+        log_w = base.value + log_sigmoids(log_odds)[1]
+        log_ratio = log(rest + share * log1p_shortfall(log_w)[0])
+        return base.moved(base.value + log_ratio, log(rest + share * sigmoids(log_w)[0]) - log_ratio)
+
+
+@dataclass(frozen=True)
+class Transmute(SolvedStep):
+    """F (1 + a S)."""
+
+    reads = Scale.LOGIT
+
+    def forward(self, state: State, *coefficients: Coefficient) -> State:
+        a = coefficients[0].value
+        base = state.on(self.reads)
+        logit = value_of(base.value)
+        # Past the cap the map is a pure shift, except at a = 1 or -1, where it doubles the slope.
+        cap = 100.0 if logit.dtype == float else 25.0
+        capped = where(logit > cap, cap, where(logit < -cap, -cap, base.value))
+        doubled = ((value_of(a) == 1) & (logit > cap)) | ((value_of(a) == -1) & (logit < -cap))
+        cdf, sf = sigmoids(capped)
+        cdf_factor, sf_factor = cdf + (1.0 + a) * sf, sf + (1.0 - a) * cdf
+        value = base.value + log(cdf_factor) - log(sf_factor) + where(doubled, base.value - capped, 0.0)
+        return base.moved(value, log(cdf / cdf_factor + sf / sf_factor))
+
+
+@dataclass(frozen=True)
+class Tilt(Step):
+    """(e^(r F) - 1)/(e^r - 1). The rate r is log a, or -a for a truncated exponential."""
+
+    truncated: bool
+
+    def _rate(self, a: Coefficient) -> Number:
+        return -a.value if self.truncated else a.log
+
+    def forward(self, state: State, *coefficients: Coefficient) -> State:
+        rate = self._rate(*coefficients)
+
+        def level() -> Level:
+            base = state.on(Scale.LOGIT)
+            cdf, sf = sigmoids(base.value)
+            below, above = log_exprel(-rate * cdf), log_exprel(rate * sf)
+            # Both forms are equal; each keeps its digits for one sign of a large rate.
+            log_derivative = where(
+                value_of(rate) < 0,
+                log_exprel(rate) - log_exprel(rate * cdf) - above,
+                log_exprel(-rate) - log_exprel(-rate * sf) - below,
+            )
+            return base.moved(base.value + below - above, log_derivative)
+
+        return Deferred(level, lambda: state.logpdf() + rate * exp(state.logcdf()) - log_exprel(rate))
+
+    def backward(self, level: Level, *coefficients: Coefficient) -> Level:
+        rate = self._rate(*coefficients)
+        log_cdf, log_sf = log_sigmoids(level.on(Scale.LOGIT).value)
+        return Level(Scale.LOGIT, _untilt(log_cdf, log_sf, rate) - _untilt(log_sf, log_cdf, -rate))
+
+
+def _untilt(log_p: Any, log_q: Any, rate: Any) -> Any:
+    """log(log(1 + w)/rate) with w = p (e^rate - 1)."""
+    xp = namespace(log_p, rate)
+    log_linear = log_p + log_exprel(rate)
+    w = rate * exp(xp.minimum(log_linear, 60.0))
+    small, tiny = xp.abs(w) < 0.25, xp.abs(w) < 1e-5
+    safe_w = xp.where(small & ~tiny, w, 0.1)
+    near = xp.where(tiny, 1.0 - w / 2 + w * w / 3, xp.log1p(safe_w) / safe_w)
+    far = xp.logaddexp(log_q, log_p + rate) / xp.where(small, 1.0, rate)
+    far = xp.where(log_q == -xp.inf, 1.0, far)
+    return xp.where(small, log_linear, 0.0) + log(xp.where(small, near, far))

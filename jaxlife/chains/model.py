@@ -1,0 +1,141 @@
+"""The mathematics of a family, without its names: the key under which compiled code is cached."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from jaxlife.chains.scales import Level, Scale, State
+from jaxlife.chains.steps import Chain, run_backward, run_forward, substitute, upper_end
+from jaxlife.chains.terms import Coefficient, Term
+from jaxlife.numerics.elementary import exp, log, sigmoids
+from jaxlife.numerics.jet import Number
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The range of a parameter, and how it moves with the unit of time.
+
+    A parameter's unconstrained form is its log, its logit or itself. Multiplying the data by s adds
+    `unit` times log s to that form; `unit` may involve other parameters, as for PER's theta.
+    """
+
+    low: float = 0.0
+    high: float = math.inf
+    closed: bool = False
+    unit: Term | None = None
+
+    @property
+    def positive(self) -> bool:
+        """Whether the range is (0, inf)."""
+        return self.low == 0 and self.high == math.inf
+
+    @property
+    def real(self) -> bool:
+        """Whether the range is the whole line."""
+        return self.low == -math.inf and self.high == math.inf
+
+    def describe(self) -> str:
+        """The range, to follow "must be"."""
+        if self.positive or self.real:
+            return "positive and finite" if self.positive else "finite"
+        return f"in [{self.low:g}, {self.high:g}]" if self.closed else f"in ({self.low:g}, {self.high:g})"
+
+    def contains(self, value: Any) -> Any:
+        """Elementwise membership."""
+        if self.closed:
+            return (value >= self.low) & (value <= self.high)
+        return (value > self.low) & (value < self.high)
+
+    def coefficient(self, value: Any) -> Coefficient:
+        """A parameter's value as steps take it. Only a positive one has a logarithm."""
+        return Coefficient(value, log(value) if self.positive else None)
+
+    def constrained(self, free: Number) -> Coefficient:
+        """The parameter whose unconstrained form is `free`, as steps take it."""
+        return Coefficient(self.constrain(free), free if self.positive else None)
+
+    @np.errstate(over="ignore")
+    def constrain(self, free: Number) -> Number:
+        """The value whose unconstrained form is `free`."""
+        if self.real or self.positive:
+            return free if self.real else exp(free)
+        if self.high == math.inf:
+            return self.low + exp(free)
+        if self.low == -math.inf:
+            return self.high - exp(-free)
+        return self.low + (self.high - self.low) * sigmoids(free)[0]
+
+    @np.errstate(divide="ignore")
+    def unconstrain(self, value: Any) -> Any:
+        """The unconstrained form of a value; infinite at the ends of the range."""
+        if self.real:
+            return value
+        above = log(value - self.low) if self.low > -math.inf else 0.0
+        return above - (log(self.high - value) if self.high < math.inf else 0.0)
+
+    def slope(self, value: Any) -> Any:
+        """The derivative of a parameter in its unconstrained form."""
+        if math.isfinite(self.high - self.low):
+            return (value - self.low) * (self.high - value) / (self.high - self.low)
+        if self.real:
+            return np.ones(np.shape(value))
+        return value - self.low if self.high == math.inf else self.high - value
+
+    def substitute(self, replacements: Sequence[Term]) -> Domain:
+        """The domain after the family's parameters are replaced."""
+        return replace(self, unit=self.unit and self.unit.substitute(replacements))
+
+
+POSITIVE = Domain()
+TIME = Domain(unit=Term(1.0))
+RATE = Domain(unit=Term(-1.0))
+
+
+@dataclass(frozen=True)
+class Model:
+    """A chain of steps from log time to probability, and the domain of each parameter."""
+
+    chain: Chain
+    domains: tuple[Domain, ...]
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        return hash((self.chain, self.domains))
+
+    def __reduce__(self) -> tuple:
+        return Model, (self.chain, self.domains)  # a hash is only valid in its own process
+
+    @property
+    def runs_user_code(self) -> bool:
+        """Whether any step calls a user's function."""
+        return any(step.runs_user_code for step in self.chain)
+
+    def coefficients(self, values: Sequence[Any]) -> list[Coefficient]:
+        """Parameter values as steps take them."""
+        return [domain.coefficient(value) for domain, value in zip(self.domains, values, strict=True)]
+
+    def at(self, parameters: Sequence[Coefficient], log_time: Any) -> State:
+        """The state from which the density and both tails at a time are read."""
+        return run_forward(self.chain, parameters, Level(Scale.LOG_TIME, log_time, -log_time))
+
+    def log_quantile(self, parameters: Sequence[Coefficient], level: Level) -> Any:
+        """The log of the time at which a probability level is reached."""
+        return run_backward(self.chain, parameters, level).value
+
+    def upper_end(self, parameters: Sequence[Coefficient]) -> Any:
+        """The top of the support."""
+        return upper_end(self.chain, parameters)
+
+    def substitute(self, replacements: Sequence[Term]) -> Model:
+        """The model in terms of another family's parameters."""
+        domains = tuple(domain.substitute(replacements) for domain in self.domains)
+        return Model(substitute(self.chain, replacements), domains)

@@ -1,0 +1,153 @@
+"""Plots on which a good fit is a straight line."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from jaxlife.inference.fit import Fit
+from jaxlife.inference.summaries import critical_value
+from jaxlife.plot.observed import observe, thinned
+from jaxlife.plot.span import scale_in_use, span_of_data
+from jaxlife.plot.style import GREY, INK, axes, finish, next_pen, plain, set_range, use_log
+from jaxlife.plot.subject import band, curve, given, require_type, subject_of
+
+_EXTREME = 1e-12
+
+
+def pp(fit: Fit, /, *, label: str | None = None, ax: Axes | None = None) -> Axes:
+    """The fitted probability of failure by each failure time, against the nonparametric one."""
+    require_type(fit, Fit, "pp", "fit")
+    name, seen = subject_of(fit, "pp", label).name, observe(fit.data)
+    times, failed = seen.positions("plot.pp")
+    fitted = curve(fit.dist, "cdf", times, seen.origin)
+    ax = _against_diagonal(ax, failed, fitted, name)
+    reach = min(1.0, 1.1 * max(failed.max(), fitted.max()))
+    for which in "xy":
+        set_range(ax, which, -0.02 * reach, 1.02 * reach)
+    ax.locator_params(nbins=5)
+    return finish(ax, given("Observed fraction failed", seen.origin), "Fitted fraction failed", "upper left")
+
+
+def qq(
+    fit: Fit, /, *, log_time: bool | None = None, label: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """The failure times against the fitted quantiles. A heavy tail gets log axes unless `log_time` is set."""
+    require_type(fit, Fit, "qq", "fit")
+    name, seen = subject_of(fit, "qq", label).name, observe(fit.data)
+    times, failed = seen.positions("plot.qq")
+    fitted = fit.dist.isf(fit.dist.sf(seen.origin) * (1 - failed)) if seen.origin else fit.dist.ppf(failed)
+    log = span_of_data(seen, scale_in_use(ax, log_time)).log
+    both = np.concatenate([times, fitted[np.isfinite(fitted) & (fitted > 0)]])
+    low, high = np.log([both.min(), both.max()]) if log else (both.min(), both.max())
+    margin = 0.05 * max(high - low, 1e-6 * (1.0 if log else high))
+    limits = np.array([low - margin, high + margin])
+    limits = np.exp(limits) if log else limits
+    ax = _against_diagonal(ax, fitted, times, name, limits)
+    for which in "xy":
+        if log:
+            use_log(ax, which)
+        set_range(ax, which, *limits)
+    return finish(ax, given("Fitted quantile", seen.origin), "Observed time", "upper left")
+
+
+def weibull_paper(
+    fit: Any, /, *, level: float | None = 0.95, label: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """A fit of any family, or data alone, on axes that make every Weibull distribution straight.
+
+    The y values are probabilities. With delayed entry, the points are lifted by the fitted probability of
+    failing before the first entry. `level` is that of the fit's pointwise limits; None leaves them out.
+    """
+    subject = subject_of(fit, "weibull_paper", label)
+    if subject.sample is None:
+        raise TypeError("plot.weibull_paper needs a fit or data, not a distribution.")
+    if level is not None:
+        critical_value(level)
+    seen = observe(subject.sample)
+    times, failed = seen.positions("plot.weibull_paper")
+    if subject.dist is not None and seen.origin:
+        failed = subject.dist.cdf(seen.origin) + subject.dist.sf(seen.origin) * failed
+    ax = axes(ax)
+    alone, pen = label is None and not ax.has_data(), next_pen(ax)
+    margin = (seen.end / times[0]) ** 0.08 if seen.end > times[0] else 2.0
+    grid = np.geomspace(times[0] / margin, seen.end * margin, 300)
+    use_log(ax, "x")
+    ax.set_yscale("function", functions=(_to_paper, _from_paper))
+    ax.yaxis.set_major_locator(_PaperLocator())
+    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda p, _: f"{100 * p:.10g}%"))
+    set_range(ax, "x", grid[0], grid[-1])
+    set_range(ax, "y", *_from_paper(_to_paper(failed[[0, -1]]) + np.array([-0.7, 0.45])))
+    if subject.fit is None:
+        ax.plot(times, failed, label=plain(label or "Data"), **pen.points)
+        return finish(ax, "Time", given("Fraction failed", seen.origin), "upper left")
+    ax.plot(grid, subject.fit.dist.cdf(grid), label=plain(subject.name), **pen.line)
+    if level and subject.fit.converged:
+        name = f"{level * 100:g}% limits" if alone else None
+        ax.fill_between(grid, *band(subject.fit, "cdf", grid, 0.0, level), label=name, **pen.band)
+    name = "Data, adjusted for delayed entry" if seen.origin else "Data"
+    ax.plot(times, failed, label=name if alone else "", **(pen._replace(colour=INK) if alone else pen).points)
+    return finish(ax, "Time", "Fraction failed", "upper left")
+
+
+def ttt(data: Any, /, *, label: str | None = None, ax: Axes | None = None) -> Axes:
+    """The scaled total time on test at each failure, for data or for a fit's data.
+
+    A concave curve suggests a rising hazard, a convex one a falling hazard, and convex then concave a
+    bathtub. Suspended units count for as long as they were watched. Failure times must be exact.
+    """
+    sample = subject_of(data.data if isinstance(data, Fit) else data, "ttt").sample
+    if sample is None:
+        raise TypeError("plot.ttt needs data or a fit, not a distribution.")
+    lower, upper, entry, weights = np.array(sample.tree_flatten()[0], float)[:, sample.weights > 0]
+    if ((lower < upper) & np.isfinite(upper)).any():
+        raise ValueError(
+            "plot.ttt needs exact failure times, but some are left- or interval-censored; "
+            "use plot.weibull_paper."
+        )
+    observe(sample).require_failures("plot.ttt")
+    times, group = np.unique(np.concatenate([lower, entry]), return_inverse=True)
+    on_test = np.cumsum(np.bincount(group, np.concatenate([-weights, weights])))
+    exposure = np.append(0.0, np.cumsum(on_test[:-1] * np.diff(times)))
+    failures = np.bincount(group[: len(lower)], weights * (lower == upper), len(times))
+    share, exposure = np.cumsum(failures)[failures > 0] / failures.sum(), exposure[failures > 0]
+    kept = thinned(share, 1000)
+    ax = axes(ax)
+    if not ax.has_data():
+        ax.plot([0, 1], [0, 1], color=GREY, linewidth=1, label="Constant hazard")
+    pen = next_pen(ax)
+    look: dict[str, Any] = pen.line | {"marker": pen.marker if len(kept) <= 70 else "", "markersize": 3.5}
+    scaled = exposure[kept] / exposure[-1]
+    ax.plot(np.append(0, share[kept]), np.append(0, scaled), label=plain(label or "Data"), **look)
+    return finish(ax, "Share of the failures", "Scaled total time on test")
+
+
+def _against_diagonal(ax: Axes | None, x: np.ndarray, y: np.ndarray, name: str, ends: Any = (0, 1)) -> Axes:
+    ax = axes(ax)
+    ax.plot(x, y, label=plain(name), **next_pen(ax).points)
+    ax.plot(ends, ends, color=GREY, linewidth=1, zorder=1)
+    return ax
+
+
+def _to_paper(failed: Any) -> np.ndarray:
+    return np.log(-np.log1p(-np.clip(failed, 1e-300, 1 - _EXTREME)))
+
+
+def _from_paper(height: Any) -> np.ndarray:
+    return -np.expm1(-np.exp(np.minimum(height, np.log(-np.log(_EXTREME)))))
+
+
+class _PaperLocator(ticker.Locator):
+    """Round percentages, the roundest first, as many as fit."""
+
+    def __call__(self) -> list[float]:
+        assert self.axis is not None
+        low, high = np.sort(_to_paper(self.axis.get_view_interval()))
+        decades = 10.0 ** -np.arange(1, 13)
+        ticks: list[float] = []
+        for p in (0.5, *decades, 0.9, 0.99, 0.9999, *(2 * decades), *(5 * decades[1:]), 0.7, 0.3):
+            height = _to_paper(p)
+            if low <= height <= high and all(abs(height - _to_paper(t)) > (high - low) / 16 for t in ticks):
+                ticks.append(float(p))
+        return sorted(ticks)

@@ -1,0 +1,102 @@
+"""What a plot is about (a fit, a distribution or data alone) and the values of its curves."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxlife.catalogue.family import Family
+from jaxlife.data.sample import Sample, as_sample
+from jaxlife.distributions.distribution import Distribution
+from jaxlife.inference import prediction
+from jaxlife.inference.batch import BatchFit
+from jaxlife.inference.comparison import Comparison
+from jaxlife.inference.fit import Fit
+from jaxlife.inference.summaries import critical_value
+
+_OTHER_WAYS = {
+    Comparison: "pass its .best, or use plot.comparison",
+    BatchFit: "pass one of its fits, such as batch[0]",
+    Family: "fit it first, or use plot.shapes",
+}
+
+
+class Subject(NamedTuple):
+    """A curve, a sample or both. `name` is the curve's entry in the legend."""
+
+    name: str
+    dist: Distribution | None
+    sample: Sample | None
+    fit: Fit | None
+
+
+def subject_of(thing: Any, plot: str, label: str | None = None) -> Subject:
+    """Sort out a plot's first argument."""
+    if isinstance(thing, Fit):
+        thing._require_estimates(f"plot.{plot}")
+        name = thing.family.name if label is None else label
+        return Subject(name if thing.converged else f"{name} ({thing.status})", thing.dist, thing.data, thing)
+    if isinstance(thing, Distribution):
+        if thing.batch_shape:
+            raise ValueError(f"plot.{plot} draws one distribution; use plot.shapes for several.")
+        # NumPy parameters make it compute in float64.
+        dist = Distribution(thing.family, tuple(np.asarray(value, float) for value in thing.params.values()))
+        name = f"{dist.family.name}: {describe(dist)}" if label is None else label
+        return Subject(name, dist, None, None)
+    if type(thing) in _OTHER_WAYS:
+        raise TypeError(f"plot.{plot} cannot draw a {type(thing).__name__}; {_OTHER_WAYS[type(thing)]}.")
+    return Subject(label or "", None, as_sample(thing), None)
+
+
+def require_type(thing: Any, kind: type, plot: str, maker: str) -> None:
+    """Raise unless a plot's first argument is what `jaxlife.<maker>` returns."""
+    if not isinstance(thing, kind):
+        raise TypeError(f"plot.{plot} takes the result of jaxlife.{maker}, not a {type(thing).__name__}.")
+
+
+def describe(dist: Distribution, names: Any = None) -> str:
+    """For example "shape = 2, scale = 1"."""
+    return ", ".join(f"{name} = {float(dist.params[name]):.4g}" for name in names or dist.params)
+
+
+@np.errstate(all="ignore")
+def curve(dist: Distribution, quantity: str, times: np.ndarray, origin: float = 0.0) -> np.ndarray:
+    """The "pdf", "cdf", "sf" or "hazard" among units that survive to `origin`."""
+    if quantity == "hazard":
+        return dist.hazard(times)
+    spent = dist.cumhazard(origin) if origin else 0.0
+    if quantity == "pdf":
+        return np.where(times < origin, 0.0, np.exp(dist.logpdf(times) + spent))
+    return _probability(quantity, np.maximum(dist.cumhazard(times) - spent, 0.0))
+
+
+@np.errstate(all="ignore")
+def band(fit: Fit, quantity: str, times: np.ndarray, origin: float, level: float) -> tuple[Any, Any]:
+    """Pointwise limits of `curve`, by the delta method as in `Fit.predict`."""
+    if quantity == "hazard" or not origin:
+        table = fit.predict(quantity, times, level=level)
+        return table["lower"].to_numpy(), table["upper"].to_numpy()
+    step = 1e-4
+    moves = step * prediction.covariance_axes(fit.family, fit._estimates)
+
+    def log_cumhazard(move: np.ndarray) -> np.ndarray:
+        dist = prediction.member(fit.family, fit._estimates.unconstrained + move)
+        return np.log(dist.cumhazard(times) - dist.cumhazard(origin))
+
+    slopes = [(log_cumhazard(move) - log_cumhazard(-move)) / (2 * step) for move in moves]
+    reach, centre = critical_value(level) * np.linalg.norm(slopes, axis=0), log_cumhazard(0 * moves[0])
+    ends = [_probability(quantity, np.exp(centre + sign * reach)) for sign in (-1, 1)]
+    return np.minimum(*ends), np.maximum(*ends)
+
+
+def _probability(quantity: str, cumhazard: np.ndarray) -> np.ndarray:
+    return np.exp(-cumhazard) if quantity == "sf" else -np.expm1(-cumhazard)
+
+
+def given(title: str, origin: float) -> str:
+    """An axis title that owns up to the conditioning that delayed entry forces."""
+    return f"{title}\ngiven survival to {origin:.4g}" if origin else title
+
+
+def has_curve(fit: Fit) -> bool:
+    """Whether the search ended on a curve worth drawing, as it does at a boundary or on a ridge."""
+    return fit.status not in ("not_converged", "invalid_data")

@@ -1,0 +1,157 @@
+"""`read` and `read_groups`, and the entry point that the command line shares with them."""
+
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+from jaxlife.data.sample import Sample
+from jaxlife.errors import DataError
+from jaxlife.reading.decoding import decode
+from jaxlife.reading.delimited import text_table
+from jaxlife.reading.footers import refuse_footer
+from jaxlife.reading.messages import option
+from jaxlife.reading.options import Codes, Key, Keys, Options
+from jaxlife.reading.roles import Roles
+from jaxlife.reading.samples import build_sample, split_groups
+from jaxlife.reading.source import Source, load, source_name
+from jaxlife.reading.summary import summarise
+from jaxlife.reading.table import Table
+from jaxlife.reading.workbook import is_workbook, workbook_table
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A file's Samples by group (one, named "all", if ungrouped), and a plain account of what was read."""
+
+    samples: dict[str, Sample]
+    summary: str
+
+
+def read(
+    path: Source,
+    *,
+    time: Key | None = None,
+    event: Key | None = None,
+    lower: Key | None = None,
+    upper: Key | None = None,
+    entry: Key | None = None,
+    weights: Key | None = None,
+    failed: Codes | None = None,
+    ignore: Keys | None = None,
+    sheet: Key | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    quiet: bool = False,
+) -> Sample:
+    """Read lifetimes from a CSV, TSV or Excel file, or from a list of bare numbers.
+
+    Columns whose meaning is certain need no options. Choose the others by name, in any case, or by
+    position from 1. What was read is printed to standard error.
+
+    Args:
+        path: a file's name, "-" for standard input, or an open file.
+        time: the column of times, where "120+" is right-censored. In a file without a header,
+            "all" reads every number as a time.
+        event: the column that says which rows failed.
+        lower: the column of lower ends of intervals; a blank is left-censored.
+        upper: the column of upper ends; a blank or inf is right-censored.
+        entry: the column of ages at entry (left truncation).
+        weights: the column of frequencies.
+        failed: the event code or codes that mean failure; the others are right-censored.
+        ignore: a column or columns to leave out, though they look like events, entries or weights.
+        sheet: a workbook's sheet, by name or by position from 1.
+        decimal: the decimal mark, "." or ",", for numbers such as "1,234".
+        encoding: the encoding of a text file, such as "cp1251".
+        quiet: do not print what was read.
+
+    Raises:
+        DataError: if the file is unreadable, wrong or ambiguous. The message names the line and the remedy.
+    """
+    reading = read_table(
+        path,
+        time=time,
+        event=event,
+        lower=lower,
+        upper=upper,
+        entry=entry,
+        weights=weights,
+        failed=failed,
+        ignore=ignore,
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    (sample,) = _announced(reading, quiet).values()
+    return sample
+
+
+def read_groups(
+    path: Source,
+    *,
+    by: Key,
+    time: Key | None = None,
+    event: Key | None = None,
+    lower: Key | None = None,
+    upper: Key | None = None,
+    entry: Key | None = None,
+    weights: Key | None = None,
+    failed: Codes | None = None,
+    ignore: Keys | None = None,
+    sheet: Key | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    quiet: bool = False,
+) -> dict[str, Sample]:
+    """Read one Sample for each value of the column `by`, in file order, keyed by the value as written.
+
+    The other arguments are those of `read`. A group in which no unit failed is kept.
+    """
+    if by is None:
+        raise TypeError("by must name a column; use jaxlife.read for a file without groups.")
+    reading = read_table(
+        path,
+        by=by,
+        time=time,
+        event=event,
+        lower=lower,
+        upper=upper,
+        entry=entry,
+        weights=weights,
+        failed=failed,
+        ignore=ignore,
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    return _announced(reading, quiet)
+
+
+def read_table(path: Source, *, by: Key | None = None, **options: Any) -> Reading:
+    """Read a file without printing; `options` are those of `read`, except `quiet`."""
+    settings = Options(by=by, **options)
+    name = source_name(path)
+    notes: list[str] = []
+    try:
+        table = _table(load(path), settings, notes)
+        refuse_footer(table)
+        roles = Roles(table, settings)
+        sample = build_sample(roles, settings, notes)
+        samples = {"all": sample} if by is None else split_groups(sample, roles.used["by"])
+    except DataError as error:
+        raise DataError(f"{name}: {error}") from None
+    return Reading(samples, summarise(name, roles, sample, len(samples), notes))
+
+
+def _table(content: bytes | str, options: Options, notes: list[str]) -> Table:
+    if isinstance(content, bytes) and is_workbook(content):
+        return workbook_table(content, options, notes)
+    if options.sheet is not None:
+        raise DataError(f"this is a text file, which has no sheets; leave out {option('sheet')}.")
+    text = content if isinstance(content, str) else decode(content, options.encoding, notes)
+    return text_table(text, options, notes)
+
+
+def _announced(reading: Reading, quiet: bool) -> dict[str, Sample]:
+    if not quiet:
+        print(reading.summary, file=sys.stderr)
+    return reading.samples

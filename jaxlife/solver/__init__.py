@@ -1,0 +1,1 @@
+"""Pure JAX, from rows to estimates, errors and a status."""

@@ -1,0 +1,98 @@
+"""The statuses of a fit, the arrays that hold a batch of results, and the advice that goes with each."""
+
+import enum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxlife.catalogue.family import Family
+
+LARGEST_LOG = 708.0  # a positive parameter whose log is beyond this does not fit in float64
+
+
+class Status(enum.IntEnum):
+    """How a search ended. The names are public; the numbers are stored in checkpoints."""
+
+    converged = 0
+    local_maximum = 1
+    boundary = 2
+    not_identified = 3
+    not_converged = 4
+    invalid_data = 5
+
+
+STATUS_NAMES = np.array([status.name for status in Status])
+
+
+class Estimates(NamedTuple):
+    """A batch of results. Parameters are all of the model's, fixed ones included, in unconstrained form."""
+
+    unconstrained: np.ndarray
+    covariance: np.ndarray
+    objective: np.ndarray
+    status: Any
+    direction: np.ndarray  # -1 or 1 for each parameter that runs to a limit; 1 for those on a ridge
+    highest: np.ndarray  # the best objective seen anywhere
+
+    @property
+    def converged(self) -> np.ndarray:
+        """Whether each result is an interior maximum."""
+        return self.status <= Status.local_maximum
+
+
+def refused(count: int, size: int) -> Estimates:
+    """Results for data sets that were not fitted."""
+    vector, matrix, scalar = (np.full((count, *shape), np.nan) for shape in ((size,), (size, size), ()))
+    status = np.full(count, Status.invalid_data, np.int8)
+    return Estimates(vector, matrix, scalar, status, np.zeros((count, size), np.int8), scalar.copy())
+
+
+def explain(family: Family, result: Estimates, objective: str = "log-likelihood") -> str:
+    """What one result's status means, and what to do about it."""
+    advice = _advice(family, result, objective)
+    if family._model.runs_user_code and result.status in (Status.boundary, Status.not_converged):
+        advice += " A search also stops where a formula loses its digits; try expm1, log1p or from_cumhazard."
+    return advice
+
+
+def _advice(family: Family, result: Estimates, objective: str) -> str:
+    moving = [(name, way) for name, way in zip(family._names, result.direction, strict=True) if way]
+    limits = " and ".join(f"{name} goes to {_limit(family, name, way)}" for name, way in moving)
+    match result.status:
+        case Status.converged:
+            return "The best point found is an interior maximum."
+        case Status.local_maximum:
+            return (
+                f"This is the best interior maximum, but the {objective} climbs higher, to "
+                f"{result.highest:.6g} at least, as {limits}. Treat the estimates with care, and compare "
+                "with a simpler family."
+            )
+        case Status.boundary:
+            return (
+                f"There is no interior maximum: the {objective} keeps rising as {limits}. The values shown "
+                "are where the search stopped. Use a simpler family, or fix a parameter."
+            )
+        case Status.not_identified:
+            names = [name for name, _ in moving]
+            trade = f"{' and '.join(names)} trade off" if len(names) > 1 else f"{names[0]} has no effect"
+            return (
+                f"The parameters are not identified: {trade} along a flat ridge, and the values shown are "
+                f"one point on it. Fix one, as in family.fix({names[0]}=...), or use a simpler family."
+            )
+    if moving:
+        names = [name for name, _ in moving]
+        return (
+            f"At the maximum, {' and '.join(names)} is too large or too small for float64. "
+            "Rescale the data so that typical times are near 1, or use a family with a scale parameter."
+        )
+    if not np.isfinite(result.objective):
+        return f"No finite {objective} was found. Check that the family suits the data, or pass start=."
+    return (
+        "The search stalled or ran out of iterations before it reached a maximum. Try another start=, "
+        "another optimizer or a simpler family."
+    )
+
+
+def _limit(family: Family, name: str, way: int) -> str:
+    domain = family._domain(name)
+    return f"{domain.high if way > 0 else domain.low:g}".replace("inf", "infinity")
