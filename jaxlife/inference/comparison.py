@@ -154,7 +154,7 @@ class Comparison(Displayed):
         return columns
 
     def _statistics(self, fit: Fit) -> np.ndarray:
-        if not goodness.has_statistics(self.data) or fit._estimates.status >= Status.not_converged:
+        if not goodness.has_statistics(self.data) or not fit._estimates.has_curve:
             return np.full(len(goodness.STATISTICS), np.nan)
         return goodness.observed_statistics(fit.family, self.data, fit._estimates.unconstrained)
 
@@ -184,7 +184,7 @@ def lr_test(smaller_fit: Fit, larger_fit: Fit) -> LikelihoodRatio:
     for fit in (smaller_fit, larger_fit):
         if not isinstance(fit, Fit) or fit.estimator != "mle":
             raise ValueError("lr_test needs two fits made with estimator 'mle'.")
-        if fit._estimates.status > Status.boundary:
+        if not fit.converged and fit.status != "boundary":
             raise ValueError(f"lr_test cannot use {fit.family.name}, which is {fit.status}. {fit.message}")
         if fit.status == "boundary":
             message = f"{fit.family.name} has no interior maximum, so the p-value is only a rough guide."

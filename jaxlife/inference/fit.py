@@ -219,7 +219,7 @@ class Fit(Displayed):
         return Plan.of(self.family, estimator=self.estimator)
 
     def _require_estimates(self, method: str) -> None:
-        if self._estimates.status >= Status.not_converged:
+        if not self._estimates.has_curve:
             raise ValueError(
                 f"{method} needs a fitted curve, but the status is {self.status}. {self.message}"
             )

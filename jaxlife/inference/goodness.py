@@ -10,7 +10,7 @@ from jaxlife.estimation.block import stack
 from jaxlife.inference.replicates import count_statuses, refit_replicates
 from jaxlife.solver.coordinates import coefficients
 from jaxlife.solver.rows import Rows
-from jaxlife.solver.status import Estimates, Status
+from jaxlife.solver.status import Estimates
 
 STATISTICS = ("ks", "ad", "cvm", "a_star", "w_star")
 UNAVAILABLE = (
@@ -45,7 +45,7 @@ def bootstrap_p_values(
         lambda rows, found: statistics(plan.family, rows, found.unconstrained),
     )
     # An edge or a ridge still gives a fitted curve.
-    replicated = replicated[estimates.status <= Status.not_identified]
+    replicated = replicated[estimates.has_curve]
     with np.errstate(invalid="ignore"):
         p = (1 + (~(replicated < observed)).sum(axis=0)) / (1 + len(replicated))
     return np.where(np.isnan(observed) | (len(replicated) == 0), np.nan, p), count_statuses(estimates.status)

@@ -89,7 +89,7 @@ def by_bootstrap(
     estimates, roots = refit_replicates(
         plan, sample, fitted, n_boot, seed, lambda rows, found: _roots_at_truth(plan, fitted, rows, found)
     )
-    roots = np.sort(roots[estimates.status <= Status.not_identified], axis=0)
+    roots = np.sort(roots[estimates.has_curve], axis=0)
     rank = math.ceil(round(level * (len(roots) + 1), 9))
     if rank > len(roots):
         raise ValueError(

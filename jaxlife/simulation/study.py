@@ -13,7 +13,7 @@ from jaxlife.inference.summaries import critical_value
 from jaxlife.inference.text import Display, Displayed
 from jaxlife.simulation.chunks import Outcomes
 from jaxlife.simulation.design import Cell, Design
-from jaxlife.solver.status import STATUS_NAMES, Status
+from jaxlife.solver.status import STATUS_NAMES, has_curve, is_converged
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +80,7 @@ class Study(Displayed):
 
 
 def _summarise(cell: Cell, outcomes: Outcomes, z: float) -> Iterator[dict[str, Any]]:
-    estimated, converged = outcomes.status <= Status.not_identified, outcomes.status <= Status.local_maximum
+    estimated, converged = has_curve(outcomes.status), is_converged(outcomes.status)
     counts = np.bincount(outcomes.status, minlength=len(STATUS_NAMES))
     for i, (name, true) in enumerate(cell.dist.params.items()):
         domain = cell.dist.family._domain(name)

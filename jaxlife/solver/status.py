@@ -19,9 +19,20 @@ class Status(enum.IntEnum):
     not_identified = 3
     not_converged = 4
     invalid_data = 5
+    at_limit = 6
 
 
 STATUS_NAMES = np.array([status.name for status in Status])
+
+
+def is_converged(status: Any) -> Any:
+    """Whether a maximum was attained, inside the ranges or at a closed end."""
+    return (status == 0) | (status == int(Status.local_maximum)) | (status == int(Status.at_limit))
+
+
+def has_curve(status: Any) -> Any:
+    """Whether the search ended on a usable curve, as it also does at a boundary or on a ridge."""
+    return (status != int(Status.not_converged)) & (status != int(Status.invalid_data))
 
 
 class Estimates(NamedTuple):
@@ -36,8 +47,13 @@ class Estimates(NamedTuple):
 
     @property
     def converged(self) -> np.ndarray:
-        """Whether each result is an interior maximum."""
-        return self.status <= Status.local_maximum
+        """Whether each result is an attained maximum."""
+        return is_converged(self.status)
+
+    @property
+    def has_curve(self) -> np.ndarray:
+        """Whether each result is a usable curve."""
+        return has_curve(self.status)
 
 
 def refused(count: int, size: int) -> Estimates:
