@@ -68,6 +68,7 @@ class Search:
         iterations: int,
         owners: np.ndarray | None = None,
         pinned: np.ndarray | None = None,
+        probe: np.ndarray | None = None,
     ) -> End:
         """Climb from origins of shape (sets, starts, parameters), for all data sets or for `owners`."""
         sets, count, size = origins.shape
@@ -76,8 +77,10 @@ class Search:
         if count > 1:
             owners = np.repeat(np.arange(sets) if owners is None else owners, count)
             pinned = np.repeat(pinned, count, axis=0)
+            probe = None if probe is None else np.repeat(probe, count, axis=0)
         start = np.where(np.isnan(pinned), origins.reshape(-1, size), 0.0)
-        end = solve(self.task, Problem(self.block.rows, self.block.centre, start, pinned), iterations, owners)
+        problem = Problem(self.block.rows, self.block.centre, start, pinned, probe)
+        end = solve(self.task, problem, iterations, owners)
         return End(*(field.reshape(sets, count, *field.shape[1:]) for field in end))
 
     def scattered(self, count: int) -> np.ndarray:

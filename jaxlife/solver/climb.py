@@ -1,6 +1,7 @@
 """One climb from one start: the driver loop that all optimizers and estimators share. Pure JAX."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from jax import lax
 
 from jaxlife.chains.model import Model
-from jaxlife.numerics.jet import Jet, Number, as_jet, variables
+from jaxlife.numerics.jet import Jet, Number, as_jet, value_of, variables
 from jaxlife.solver.convergence import Point, Verdict, judge, tolerances
 from jaxlife.solver.coordinates import coefficients, to_unconstrained
 from jaxlife.solver.estimators import ESTIMATORS
@@ -28,6 +29,8 @@ class Task:
     model: Model
     estimator: str = "mle"
     optimizer: Optimizer = field(default_factory=Newton)
+    # Hashable, with a stable repr. `penalty(model, parameters, probe)` is summed and added to the loss.
+    penalty: Callable[..., Number] | None = None
 
     @property
     def runs_user_code(self) -> bool:
@@ -42,6 +45,7 @@ class Problem(NamedTuple):
     centre: Any
     start: Any
     pinned: Any  # unconstrained values of the fixed parameters, NaN for the free ones
+    probe: Any = None  # the numbers that the task's penalty reads
 
 
 class Climb(NamedTuple):
@@ -143,9 +147,15 @@ def total_loss(task: Task, problem: Problem, position: list[Number]) -> Number:
 
     length = problem.rows.time.shape[-1]
     if length <= ROW_BLOCK or length % ROW_BLOCK:
-        return loss(problem.rows)
-    blocks = jax.tree.map(lambda column: column.reshape(-1, ROW_BLOCK), problem.rows)
-    return _sum_rows(lax.map(loss, blocks))
+        total = loss(problem.rows)
+    else:
+        blocks = jax.tree.map(lambda column: column.reshape(-1, ROW_BLOCK), problem.rows)
+        total = _sum_rows(lax.map(loss, blocks))
+    if task.penalty is None:
+        return total
+    penalty = task.penalty(model, parameters, problem.probe)
+    shape = value_of(penalty).shape
+    return total + jax.tree.map(lambda part: jnp.broadcast_to(part, shape).sum(axis=-1), penalty)
 
 
 def _sum_rows(terms: Number) -> Number:
