@@ -40,6 +40,7 @@ from .data.sample import Sample as Sample
 from .distributions.distribution import Distribution as Distribution
 from .errors import DataError as DataError, FitWarning as FitWarning, IntegrationWarning as IntegrationWarning
 from .estimation.pure import information as information, loglik as loglik, mle as mle, score as score
+from .execution.cache import use_cache as use_cache
 from .inference.batch import BatchFit as BatchFit, fit_batch as fit_batch
 from .inference.comparison import Comparison as Comparison, compare as compare, lr_test as lr_test
 from .inference.fit import Fit as Fit, fit as fit, load as load

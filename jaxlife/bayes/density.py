@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxlife.bayes.portable import unpack
 from jaxlife.chains.model import Domain, Model
 from jaxlife.chains.scales import Level, Scale
 from jaxlife.numerics.backend import namespace
@@ -41,7 +42,7 @@ class Target(NamedTuple):
     rows: Rows
     centre: Any
     pinned: Any
-    priors: tuple[Any, ...]  # a NumPyro distribution or None for each free parameter
+    priors: tuple[Any, ...]  # a packed NumPyro distribution or None for each free parameter
     weak_centre: Any
     weak_width: Any
 
@@ -72,8 +73,8 @@ def potential(layout: Layout, target: Target, position: Any) -> Any:
 def _log_prior(layout: Layout, target: Target, position: Any, free: list[Any]) -> Any:
     if layout.default_prior == "jeffreys":
         return _log_jeffreys(layout, target, position)
-    total = 0.0
-    for j, (i, narrowed, prior) in enumerate(zip(layout.free, layout.narrowed, target.priors, strict=True)):
+    total, priors = 0.0, unpack(target.priors)
+    for j, (i, narrowed, prior) in enumerate(zip(layout.free, layout.narrowed, priors, strict=True)):
         domain, u = layout.model.domains[i], position[j]
         if prior is None and layout.default_prior == "weak":
             total -= ((u - target.weak_centre[j]) / target.weak_width[j]) ** 2 / 2

@@ -7,7 +7,8 @@ import jax
 import numpy as np
 
 from jaxlife.bayes.density import Layout, Target
-from jaxlife.bayes.priors import as_argument, narrowed_range, weak_widths
+from jaxlife.bayes.portable import pack
+from jaxlife.bayes.priors import narrowed_range, weak_widths
 from jaxlife.bayes.units import with_units
 from jaxlife.catalogue.family import Family
 from jaxlife.chains.model import Domain
@@ -51,7 +52,7 @@ def prepare(family: Family, data: Any, priors: Any) -> tuple[Sample, Layout, Tar
     )
     layout = Layout(model, tuple(free), narrowed, priors if isinstance(priors, str) else "weak")
     widths = weak_widths([model.domains[i] for i in free], distance)
-    target = Target(_rows(sample), centre, pinned_values(family), as_argument(tuple(own)), home, widths)
+    target = Target(_rows(sample), centre, pinned_values(family), pack(tuple(own)), home, widths)
 
     guesses = np.stack([best, np.clip(best, home - 4, home + 4), home])
     for j, (i, domain) in enumerate(zip(free, narrowed, strict=True)):

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxlife.catalogue.family import Family
@@ -50,11 +49,6 @@ def narrowed_range(family: Family, name: str, prior: Any) -> Domain | None:
     if not low < high:
         raise ValueError(f"the prior for {name} allows no valid value: {name} must be {domain.describe()}.")
     return None if (low, high) == (domain.low, domain.high) else Domain(low, high)
-
-
-def as_argument(prior: Any) -> Any:
-    """A prior with float64 leaves, so that Gamma(2, 5) and Gamma(3.0, 1.0) share compiled code."""
-    return jax.tree.map(lambda x: np.asarray(x, bool if np.asarray(x).dtype == bool else float), prior)
 
 
 def weak_widths(domains: list[Domain], distance: np.ndarray) -> np.ndarray:

@@ -3,12 +3,12 @@
 from argparse import Namespace
 from typing import Any
 
-from jaxlife.cli.cache import use_cache
 from jaxlife.cli.entry import say
 from jaxlife.cli.inputs import check_writable, chosen_family, load_data
 from jaxlife.cli.output import Output
 from jaxlife.data.sample import Sample
 from jaxlife.estimation.batches import Plan
+from jaxlife.execution.cache import use_cache
 from jaxlife.inference.batch import run_batch
 from jaxlife.inference.comparison import named_families, run_comparison
 from jaxlife.inference.fit import Fit, fit as fit_one

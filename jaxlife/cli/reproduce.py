@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from jaxlife.cli.cache import use_cache
 from jaxlife.cli.output import Output
 from jaxlife.cli.parser import PAPER_PARTS
 from jaxlife.errors import require_choice
+from jaxlife.execution.cache import use_cache
 from jaxlife.inference.text import Display
 from jaxlife.papers.checks import AGREES, DIFFERS, IMPOSSIBLE, STOPPED_SHORT, UNSTABLE
 from jaxlife.papers.printed import papers_named

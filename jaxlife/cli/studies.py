@@ -7,9 +7,9 @@ from typing import Any
 
 import jaxlife
 from jaxlife.catalogue.registry import family as named_family
-from jaxlife.cli.cache import use_cache
 from jaxlife.cli.inputs import assignments, chosen_family, load_data
 from jaxlife.cli.output import Output
+from jaxlife.execution.cache import use_cache
 from jaxlife.inference.summaries import critical_value
 from jaxlife.inference.text import Display
 from jaxlife.reporting.tables import records

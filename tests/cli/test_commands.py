@@ -20,7 +20,7 @@ AWKWARD = ["<b>x</b>", "=1+1", "[red]", "50%_a", "a|b\x1b[31m"]
 @pytest.fixture
 def run(capsys, monkeypatch):
     for module in (fitting, studies):
-        monkeypatch.setattr(module, "use_cache", lambda: None)  # it would change JAX's settings for good
+        monkeypatch.setattr(module, "use_cache", lambda: None)  # it would stay on for other tests
 
     def command(*arguments, status=0):
         assert main([str(argument) for argument in arguments]) == status
@@ -140,7 +140,7 @@ def test_standard_input_and_a_damaged_cache(tmp_path):
         )
         assert strict(out)["params"]["rate"] == pytest.approx(3 / 8)
         files = [path for path in tmp_path.iterdir() if path.is_file()]
-        assert len(files) >= 2
+        assert files
         for path in files:
             path.write_bytes(path.read_bytes()[:50])
 

@@ -22,7 +22,7 @@ each_row = pytest.mark.parametrize("expected", REFERENCE, ids=lambda row: f"{row
 
 def run(*arguments, status=0):
     with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(io.StringIO()) as out:
-        patch.setattr(reproduce, "use_cache", lambda: None)  # it would change JAX's settings for good
+        patch.setattr(reproduce, "use_cache", lambda: None)  # it would stay on for other tests
         assert main(["reproduce", *arguments]) == status
     return out.getvalue()
 
