@@ -16,7 +16,7 @@ from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import DataError, FitWarning, require_choice
 from jaxlife.estimation.batches import Plan, admit, fit_samples
 from jaxlife.estimation.pure import loglik
-from jaxlife.inference import goodness, intervals, prediction, storage, summaries
+from jaxlife.inference import answers, calibration, goodness, intervals, prediction, storage, summaries
 from jaxlife.inference.replicates import describe_statuses
 from jaxlife.inference.text import Display, Displayed
 from jaxlife.solver.estimators import ESTIMATORS
@@ -142,22 +142,29 @@ class Fit(Displayed):
         return prediction.member(self.family, self._estimates.unconstrained)
 
     def confint(
-        self, *, level: float = 0.95, method: str = "log", n_boot: int = 999, seed: int = 0
+        self,
+        *,
+        level: float = 0.95,
+        method: str = "log",
+        side: str = "both",
+        n_boot: int = 999,
+        seed: int = 0,
     ) -> intervals.Intervals:
         """Confidence intervals as {name: (low, high)}; NaN unless the fit converged.
 
         `method` is "log" (Wald on the unconstrained scale), "wald", "profile" or "bootstrap" (the profile
         calibrated by `n_boot` parametric replicates, counted by status in the result's `replicates`).
+        With `side` "lower" or "upper", the other limit is the end of the parameter's range.
         """
         require_choice("method", method, intervals.METHODS)
         replicates, plan, fitted = None, self._plan, self._estimates
         if method in ("log", "wald") or not self.converged:
-            limits = summaries.wald_limits(self.family, fitted, level, method)
+            limits = summaries.wald_limits(self.family, fitted, level, method, side)
         elif method == "profile":
-            (free,) = intervals.by_profile(plan, [self.data], take(fitted, None), level)
+            (free,) = intervals.by_profile(plan, [self.data], take(fitted, None), level, side)
             limits = summaries.named_limits(self.family, free)
         else:
-            free, replicates = intervals.by_bootstrap(plan, self.data, fitted, level, n_boot, seed)
+            free, replicates = intervals.by_bootstrap(plan, self.data, fitted, level, n_boot, seed, side)
             limits = summaries.named_limits(self.family, free)
             warn_of_replicates(replicates)
         result = intervals.Intervals(
@@ -178,15 +185,47 @@ class Fit(Displayed):
         curve = intervals.profile_curve(self._plan, self.data, self._estimates, which, np.ravel(held))
         return curve.reshape(np.shape(held))
 
-    def predict(self, quantity: str, at: Any = None, *, level: float = 0.95) -> pd.DataFrame:
-        """A DataFrame of at, estimate, lower and upper, with delta-method limits that stay in range.
+    def predict(
+        self,
+        quantity: str,
+        at: Any = None,
+        *,
+        level: float = 0.95,
+        method: str = "delta",
+        side: str = "both",
+        given: float | None = None,
+        n_boot: int = 999,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """A DataFrame of at, estimate, lower and upper, with pointwise limits that stay in range.
 
-        `quantity` is "sf", "cdf", "hazard" or "cumhazard" at times, "ppf" at probabilities, or "mean".
+        Args:
+            quantity: "sf", "cdf", "hazard", "cumhazard" or "rmst" at times; "ppf" at probabilities;
+                or "mean".
+            at: those times or probabilities.
+            level: the confidence level.
+            method: "delta", which issues a `FitWarning` under 30 failures; "profile", the likelihood ratio;
+                or "bootstrap", the signed likelihood ratio calibrated in each tail.
+            side: "both", "lower" or "upper". The other limit is then the end of the range.
+            given: an age already survived. Times and lives still count from age 0.
+            n_boot: the bootstrap's replicates, which `attrs["replicates"]` counts by status.
+            seed: for those replicates.
         """
         import pandas as pd
 
         self._require_estimates("predict")
-        return pd.DataFrame(prediction.predict(self.family, self._estimates, quantity, at, level))
+        question = prediction.Question.of(quantity, at, given)
+        *columns, replicates = self._answer(question, level, method, side, n_boot, seed)
+        table = pd.DataFrame({"at": question.at})
+        table["estimate"], table["lower"], table["upper"] = (column[0] for column in columns)
+        if replicates is not None:
+            table.attrs["replicates"] = replicates
+            # A replicate with no failure is no fault: such a sample would have had no limits either.
+            if "not_converged" in replicates:
+                warn_of_replicates(replicates)
+        if method == "delta" and self.converged and self.params:
+            calibration.warn_if_few(self.data)
+        return table
 
     def gof(self, *, n_boot: int = 999, seed: int = 0) -> pd.DataFrame:
         """KS, AD, CvM, A* and W*, with p-values from a bootstrap that refits every replicate.
@@ -217,6 +256,9 @@ class Fit(Displayed):
     @property
     def _plan(self) -> Plan:
         return Plan.of(self.family, estimator=self.estimator)
+
+    def _answer(self, question: prediction.Question, level: float, *options: Any) -> answers.Answers:
+        return answers.answer(self._plan, [self.data], take(self._estimates, None), question, level, *options)
 
     def _require_estimates(self, method: str) -> None:
         if not self._estimates.has_curve:

@@ -1,6 +1,5 @@
 """Profile-likelihood and bootstrap intervals."""
 
-import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -10,16 +9,15 @@ import numpy as np
 from jaxlife.data.sample import Sample
 from jaxlife.errors import FitWarning
 from jaxlife.estimation.batches import Plan, searches
-from jaxlife.estimation.block import make_block
 from jaxlife.estimation.profile import pinned_maximum, profile_limits
 from jaxlife.estimation.search import Search, search
+from jaxlife.estimation.walk import off_the_ends, position_of, with_way_back
 from jaxlife.execution.devices import in_parallel
-from jaxlife.inference.replicates import count_statuses, refit_replicates
-from jaxlife.inference.summaries import critical_value, free_positions
+from jaxlife.inference import calibration
+from jaxlife.inference.summaries import free_positions, one_tail, wanted_ends
 from jaxlife.solver.climb import EDGE
-from jaxlife.solver.coordinates import to_search
 from jaxlife.solver.estimators import suited
-from jaxlife.solver.rows import Rows, take
+from jaxlife.solver.rows import take
 from jaxlife.solver.status import Estimates, Status
 
 METHODS = ("log", "wald", "profile", "bootstrap")
@@ -31,7 +29,8 @@ class Intervals(dict[str, tuple[Any, Any]]):
     replicates: dict[str, int] | None = None
 
 
-def _require_likelihood(plan: Plan) -> None:
+def require_likelihood(plan: Plan) -> None:
+    """Raise unless the plan maximises the likelihood."""
     if plan.task.estimator != "mle":
         raise ValueError(
             f"a profile likelihood needs estimator 'mle', but this fit used {plan.task.estimator!r}; "
@@ -39,10 +38,12 @@ def _require_likelihood(plan: Plan) -> None:
         )
 
 
-def by_profile(plan: Plan, samples: Sequence[Sample], estimates: Estimates, level: float) -> np.ndarray:
+def by_profile(
+    plan: Plan, samples: Sequence[Sample], estimates: Estimates, level: float, side: str = "both"
+) -> np.ndarray:
     """Unconstrained limits of shape (sets, parameters, 2)."""
-    _require_likelihood(plan)
-    critical = critical_value(level)
+    require_likelihood(plan)
+    critical = np.where(wanted_ends(side), one_tail(level, side), np.inf)
     limits = np.full((*estimates.unconstrained.shape, 2), np.nan)
 
     def follow(work: tuple[list[int], Search]) -> int:
@@ -50,7 +51,7 @@ def by_profile(plan: Plan, samples: Sequence[Sample], estimates: Estimates, leve
         limits[index], lost = profile_limits(run, take(estimates, index), critical)
         return int(lost.sum())
 
-    _warn_if_lost(sum(in_parallel(follow, searches(plan, samples))))
+    warn_if_lost(sum(in_parallel(follow, searches(plan, samples))))
     return limits
 
 
@@ -58,71 +59,70 @@ def profile_curve(
     plan: Plan, sample: Sample, fitted: Estimates, which: int, values: np.ndarray
 ) -> np.ndarray:
     """The profile log-likelihood at unconstrained `values` of one parameter, walking out from the fit."""
-    _require_likelihood(plan)
+    require_likelihood(plan)
     ((_, run),) = searches(plan, [sample])
-    peak = to_search(plan.task.model, fitted.unconstrained, run.block.centre[0])
-    logliks, offset, one = np.empty(len(values)), values - fitted.unconstrained[which], np.zeros(1, int)
+    peak = position_of(plan.task.model, fitted.unconstrained, run.block.centre[0])
+    logliks, offset, one = (
+        np.empty(len(values)),
+        values - off_the_ends(fitted.unconstrained)[which],
+        np.zeros(1, int),
+    )
     cornered = np.zeros(len(values), bool)
     for side in (offset < 0, offset >= 0):
         position = peak
         for i in np.flatnonzero(side)[np.argsort(np.abs(offset[side]))]:
-            origins = np.stack([position, peak])[None]
+            origins = with_way_back(plan.task.model, np.stack([position, peak])[None])
             (logliks[i],), end = pinned_maximum(run, one, one + which, values[[i]], origins)
-            position = end.position[0]
+            position = off_the_ends(end.position[0])
             cornered[i] = np.abs(position).max() > EDGE or np.isinf(logliks[i])
-    if fitted.status == Status.converged and not plan.family._unimodal and len(values):
+    if fitted.status in (Status.converged, Status.at_limit) and not plan.family._unimodal and len(values):
         owners = np.zeros(len(values), int)
         logliks = np.maximum(logliks, pinned_maximum(run, owners, owners + which, values, None)[0])
     return np.where(cornered, np.nan, logliks)
 
 
 def by_bootstrap(
-    plan: Plan, sample: Sample, fitted: Estimates, level: float, n_boot: int, seed: int
+    plan: Plan, sample: Sample, fitted: Estimates, level: float, n_boot: int, seed: int, side: str = "both"
 ) -> tuple[np.ndarray, dict[str, int]]:
     """Unconstrained limits from the profile, cut where the bootstrap says, and the count of each status.
 
-    The likelihood ratio is much nearer to a pivot than the estimate is, so this covers better than
-    percentile or BCa limits. It does not depend on the parametrisation, and needs no standard errors, so a
-    replicate that runs to an edge counts like any other.
+    A two-sided interval has one cut for both ends. A one-sided limit is calibrated in its own tail.
     """
-    critical_value(level)
-    estimates, roots = refit_replicates(
-        plan, sample, fitted, n_boot, seed, lambda rows, found: _roots_at_truth(plan, fitted, rows, found)
-    )
-    roots = np.sort(roots[estimates.has_curve], axis=0)
-    rank = math.ceil(round(level * (len(roots) + 1), 9))
-    if rank > len(roots):
-        raise ValueError(
-            f"a {level * 100:g}% bootstrap interval needs more replicates than the {len(roots)} that gave an "
-            "estimate; raise n_boot."
-        )
+    one_tail(level, side)
+    truth = off_the_ends(fitted.unconstrained)
+
+    def hold(run: Search, found: np.ndarray, origins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        owners, held = np.arange(len(found)), np.full(found.shape, np.inf)
+        for i in free_positions(plan.family):
+            held[:, i], _ = pinned_maximum(run, owners, np.full_like(owners, i), truth[i], origins)
+        return held, found - truth
+
+    roots, replicates = calibration.signed_roots(plan, sample, fitted, hold, n_boot, seed)
+    if side == "both":
+        cuts = calibration.upper_quantile(np.abs(roots), level, level)[:, None]
+    else:
+        cuts = np.where(wanted_ends(side), calibration.tail_cuts(roots, level, side), np.inf)
+    limits, lost = profile_limits(*at_own_peak(plan, sample, fitted), cuts)
+    warn_if_lost(int(lost.sum()))
+    return limits[0], replicates
+
+
+def at_own_peak(plan: Plan, sample: Sample, fitted: Estimates) -> tuple[Search, Estimates]:
+    """A sample's search, and its fit as a batch of one that holds the estimator's own objective."""
     ((_, run),) = searches(plan, [suited(sample, plan.task.estimator)])
-    # The profile is of the estimator's own objective, which a fit does not keep.
-    peak = search(plan.family, plan.task, run.block, fitted.unconstrained[None]).objective
-    limits, lost = profile_limits(run, take(fitted, None)._replace(objective=peak), roots[rank - 1])
-    _warn_if_lost(int(lost.sum()))
-    return limits[0], count_statuses(estimates.status)
+    batch = take(fitted, None)
+    if plan.task.estimator == "mle":
+        return run, batch
+    peak = search(plan.family, plan.task, run.block, off_the_ends(batch.unconstrained))
+    return run, batch._replace(objective=peak.objective)
 
 
-@np.errstate(all="ignore")
-def _roots_at_truth(plan: Plan, truth: Estimates, rows: Rows, found: Estimates) -> np.ndarray:
-    """For each replicate and parameter, the root of twice the loss from holding it at its true value."""
-    block = make_block(rows, plan.length(rows.time.shape[1], 1), plan.task.estimator)
-    run = Search.over(plan.family, plan.task, block)
-    origins = to_search(plan.task.model, truth.unconstrained, block.centre[:, None])
-    origins = np.broadcast_to(origins, (len(block.centre), 1, len(truth.unconstrained)))
-    owners, roots = np.arange(len(origins)), np.zeros(found.unconstrained.shape)
-    for i in free_positions(plan.family):
-        held, _ = pinned_maximum(run, owners, np.full_like(owners, i), truth.unconstrained[i], origins)
-        roots[:, i] = np.sqrt(2 * np.maximum(found.highest - held, 0.0))
-    return roots
-
-
-def _warn_if_lost(count: int) -> None:
+def warn_if_lost(count: int) -> None:
+    """Say how many limits a walk failed to find, if any."""
     if count:
         warnings.warn(
             f"the profile could not be followed to {count} of its limits, which are reported as the end of "
-            "the parameter's range. The intervals may be too wide.",
+            "the range. The intervals may be too wide.",
             FitWarning,
             stacklevel=4,
         )

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from jaxlife.catalogue.family import Family
+from jaxlife.errors import require_choice
 from jaxlife.solver.status import Estimates
 
 CRITERIA = ("aic", "aicc", "bic", "hqic")
+SIDES = ("both", "lower", "upper")
 
 
 def free_positions(family: Family) -> list[int]:
@@ -70,6 +72,18 @@ def critical_value(level: float) -> float:
     return -NormalDist().inv_cdf((1 - float(level)) / 2)
 
 
+def one_tail(level: float, side: str) -> float:
+    """The normal quantile for each limit that `side` asks for."""
+    require_choice("side", side, SIDES)
+    both = critical_value(level)
+    return both if side == "both" else NormalDist().inv_cdf(float(level))
+
+
+def wanted_ends(side: str) -> np.ndarray:
+    """Whether `side` asks for the lower limit, and for the upper."""
+    return np.array([side != "upper", side != "lower"])
+
+
 def named_limits(family: Family, unconstrained: np.ndarray) -> dict[str, tuple[Any, Any]]:
     """Intervals by name, from unconstrained limits of shape (..., parameters, 2)."""
     low, high = natural(family, unconstrained[..., 0]), natural(family, unconstrained[..., 1])
@@ -77,13 +91,21 @@ def named_limits(family: Family, unconstrained: np.ndarray) -> dict[str, tuple[A
 
 
 def wald_limits(
-    family: Family, estimates: Estimates, level: float, method: str
+    family: Family, estimates: Estimates, level: float, method: str, side: str = "both"
 ) -> dict[str, tuple[Any, Any]]:
     """Symmetric limits: on the unconstrained scale for "log", and on the natural one for "wald"."""
-    z = critical_value(level)
+    z = one_tail(level, side)
     if method == "log":
         reach = z * unconstrained_errors(estimates)[..., None] * np.array([-1.0, 1.0])
-        return named_limits(family, estimates.unconstrained[..., None] + reach)
-    errors = standard_errors(family, estimates)
-    values = natural(family, estimates.unconstrained).items()
-    return {name: (value - z * errors[name], value + z * errors[name]) for name, value in values}
+        limits = named_limits(family, estimates.unconstrained[..., None] + reach)
+    else:
+        errors = standard_errors(family, estimates)
+        values = natural(family, estimates.unconstrained).items()
+        limits = {name: (value - z * errors[name], value + z * errors[name]) for name, value in values}
+    for name, (low, high) in limits.items():
+        domain, blank = family._domain(name), np.where(estimates.converged, 0.0, np.nan)
+        limits[name] = (
+            domain.low + blank if side == "upper" else low,
+            domain.high + blank if side == "lower" else high,
+        )
+    return limits

@@ -11,7 +11,6 @@ from jaxlife.inference import prediction
 from jaxlife.inference.batch import BatchFit
 from jaxlife.inference.comparison import Comparison
 from jaxlife.inference.fit import Fit
-from jaxlife.inference.summaries import critical_value
 
 _OTHER_WAYS = {
     Comparison: "pass its .best, or use plot.comparison",
@@ -66,30 +65,13 @@ def curve(dist: Distribution, quantity: str, times: np.ndarray, origin: float = 
     spent = dist.cumhazard(origin) if origin else 0.0
     if quantity == "pdf":
         return np.where(times < origin, 0.0, np.exp(dist.logpdf(times) + spent))
-    return _probability(quantity, np.maximum(dist.cumhazard(times) - spent, 0.0))
+    return prediction.from_cumhazard(quantity, np.maximum(dist.cumhazard(times) - spent, 0.0))
 
 
-@np.errstate(all="ignore")
 def band(fit: Fit, quantity: str, times: np.ndarray, origin: float, level: float) -> tuple[Any, Any]:
     """Pointwise limits of `curve`, by the delta method as in `Fit.predict`."""
-    if quantity == "hazard" or not origin:
-        table = fit.predict(quantity, times, level=level)
-        return table["lower"].to_numpy(), table["upper"].to_numpy()
-    step = 1e-4
-    moves = step * prediction.covariance_axes(fit.family, fit._estimates)
-
-    def log_cumhazard(move: np.ndarray) -> np.ndarray:
-        dist = prediction.member(fit.family, fit._estimates.unconstrained + move)
-        return np.log(dist.cumhazard(times) - dist.cumhazard(origin))
-
-    slopes = [(log_cumhazard(move) - log_cumhazard(-move)) / (2 * step) for move in moves]
-    reach, centre = critical_value(level) * np.linalg.norm(slopes, axis=0), log_cumhazard(0 * moves[0])
-    ends = [_probability(quantity, np.exp(centre + sign * reach)) for sign in (-1, 1)]
-    return np.minimum(*ends), np.maximum(*ends)
-
-
-def _probability(quantity: str, cumhazard: np.ndarray) -> np.ndarray:
-    return np.exp(-cumhazard) if quantity == "sf" else -np.expm1(-cumhazard)
+    found = fit._answer(prediction.Question(quantity, times, 0.0 if quantity == "hazard" else origin), level)
+    return found.lower[0], found.upper[0]
 
 
 def given(title: str, origin: float) -> str:

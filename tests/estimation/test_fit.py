@@ -72,7 +72,8 @@ def test_edge_fits(case):
         for name, limits in expect["ci95_log_wald"].items():
             assert fit.confint()[name] == pytest.approx(limits, rel=1e-5)
         band = expect["survival"]
-        predicted = fit.predict("sf", band["t"]).iloc[0].tolist()
+        with pytest.warns(jl.FitWarning, match="only 3 failures"):
+            predicted = fit.predict("sf", band["t"]).iloc[0].tolist()
         assert predicted == pytest.approx([band["t"], band["value"], *band["ci95_cloglog"]], rel=1e-5)
     if "ks_statistic" in expect:
         statistic, p_value = fit.gof(n_boot=20000).loc["ks"]

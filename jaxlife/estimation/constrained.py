@@ -1,0 +1,140 @@
+"""Profile likelihoods of quantities: batches of climbs with a gauge's reading held by a penalty."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxlife.chains.model import Model
+from jaxlife.estimation.search import Search, best_end
+from jaxlife.estimation.walk import Critical, Limits, Route, off_the_ends, walk_out
+from jaxlife.solver.coordinates import coefficients
+from jaxlife.solver.penalty import Gauge
+from jaxlife.solver.starts import start_count
+from jaxlife.solver.status import LARGEST_LOG, Estimates
+
+_STIFFNESS = 100.0  # of the penalty, over the curvature of the profile
+_ITERATIONS = 300
+_RECENTRINGS = 10
+_STEP = 1e-4
+_LARGEST_READING = 8.0  # the asinh of a score whose exponential is far beyond float64
+
+
+class Targets(NamedTuple):
+    """Quantities to profile, each with its data set and the place at which the gauge is read.
+
+    With `level`, the reading stays at that level and the place's log time is profiled: that is a quantile.
+    """
+
+    gauge: Gauge
+    owners: np.ndarray
+    place: np.ndarray
+    level: np.ndarray | None = None
+
+    def subset(self, index: np.ndarray) -> "Targets":
+        """Some of the targets."""
+        level = None if self.level is None else self.level[index]
+        return Targets(self.gauge, self.owners[index], self.place[index], level)
+
+
+@np.errstate(all="ignore")
+def read(gauge: Gauge, model: Model, unconstrained: np.ndarray, place: np.ndarray) -> np.ndarray:
+    """The gauge's readings. The leading axes of the parameters and of the places broadcast."""
+    parameters = coefficients(model, list(np.moveaxis(off_the_ends(unconstrained), -1, 0)[..., None]))
+    shape = np.broadcast_shapes(unconstrained.shape[:-1], place.shape[:-1])
+    return np.broadcast_to(gauge.reading(model, parameters, place)[..., 0], shape)
+
+
+def covariance_axes(covariance: np.ndarray) -> np.ndarray:
+    """Rows whose outer products sum to the covariance. A parameter with no variance does not move."""
+    covariance = np.nan_to_num(covariance)
+    errors = np.sqrt(np.einsum("...ii->...i", covariance))[..., None, :]
+    scale = np.where(errors > 0, errors, np.inf)
+    variances, directions = np.linalg.eigh(covariance / scale / scale.swapaxes(-1, -2))
+    return np.sqrt(np.maximum(variances, 0.0))[..., None] * directions.swapaxes(-1, -2) * errors
+
+
+@np.errstate(all="ignore")
+def linearised(model: Model, estimates: Estimates, targets: Targets) -> tuple[np.ndarray, ...]:
+    """Each target's reading at the estimates, its standard error, and how the parameters move with it."""
+    axes = covariance_axes(estimates.covariance)[targets.owners]
+    peak, place = estimates.unconstrained[targets.owners][:, None], targets.place[:, None]
+    ahead, behind, centre = (
+        read(targets.gauge, model, peak + move, place) for move in (_STEP * axes, -_STEP * axes, 0.0)
+    )
+    slopes = (ahead - behind) / (2 * _STEP)
+    se = np.linalg.norm(slopes, axis=1)
+    tangent = np.einsum("li,lij->lj", slopes, axes) / se[:, None] ** 2
+    # The error only scales the first steps, and a parameter at its end may leave none.
+    usable = (se > 1e-9) & (se < np.inf)
+    return centre[:, 0], np.where(usable, se, 0.1), np.where(usable[:, None], tangent, 0.0)
+
+
+@np.errstate(all="ignore")
+def held_maximum(
+    run: Search,
+    targets: Targets,
+    aim: np.ndarray,
+    se: np.ndarray,
+    origins: np.ndarray | None,
+    tolerance: float = 1e-7,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The log-likelihood maximised with each target's reading at `aim`, and the position there.
+
+    This is the augmented Lagrangian method: a moderate penalty, re-centred until the reading is right.
+    Without `origins` a lane gets the family's scattered starts.
+    """
+    gauge, owners, place, _ = targets
+    if origins is None:
+        origins = run.subset(owners).scattered(start_count(run.family))
+    held, unit = replace(run, task=replace(run.task, penalty=gauge)), run.block.weight_unit[owners]
+    loglik, position = np.full(len(owners), -np.inf), origins[:, -1].copy()
+    stiffness, shift = _STIFFNESS / np.minimum(se, 1.0) ** 2, np.zeros(len(owners))
+    lanes, last_gap = np.arange(len(owners)), np.full(len(owners), np.inf)
+    for _ in range(_RECENTRINGS):
+        probe = np.column_stack([aim + shift, stiffness / unit, place])[lanes]
+        end = best_end(held.climb(origins, _ITERATIONS, owners[lanes], None, probe))
+        gap = read(gauge, run.task.model, end.unconstrained, place[lanes]) - aim[lanes]
+        # Take the penalty out again, and carry the profile over the remaining gap along its slope.
+        value = -end.loss * unit[lanes] + stiffness[lanes] * (shift[lanes] ** 2 - gap**2) / 2
+        found = np.isfinite(value)
+        loglik[lanes[found]], position[lanes[found]] = value[found], off_the_ends(end.position[found])
+        going = found & (stiffness[lanes] * gap**2 > tolerance)
+        harder = np.where(np.abs(gap) > 0.1 * last_gap[lanes], 10.0, 1.0)
+        stiffness[lanes] *= harder
+        shift[lanes], last_gap[lanes] = (shift[lanes] - gap) / harder, np.abs(gap)
+        if not (lanes := lanes[going]).size:
+            break
+        origins = position[lanes, None]
+    return loglik, position
+
+
+@np.errstate(all="ignore")
+def quantity_limits(
+    run: Search, estimates: Estimates, targets: Targets, side: np.ndarray, critical: Critical
+) -> Limits:
+    """One limit for each target: of its reading, or for a quantile of its log time."""
+    model, level = run.task.model, targets.level
+    estimate, reading_se, tangent = linearised(model, estimates, targets)
+    se, extent = reading_se, _LARGEST_READING
+    if level is not None:
+        later = targets.place + np.eye(targets.place.shape[1])[0] * 1e-6
+        slope = (read(targets.gauge, model, estimates.unconstrained[targets.owners], later) - estimate) / 1e-6
+        slope = np.where(slope > 0, slope, 1.0)
+        estimate, se, tangent, extent = (
+            targets.place[:, 0],
+            se / slope,
+            -tangent * slope[:, None],
+            LARGEST_LOG,
+        )
+
+    def maximum(lanes: np.ndarray, values: np.ndarray, origins: Any) -> tuple[np.ndarray, np.ndarray]:
+        some = targets.subset(lanes)
+        if level is not None:
+            some.place[:, 0] = values
+        return held_maximum(run, some, values if level is None else level[lanes], reading_se[lanes], origins)
+
+    route = Route(
+        maximum, targets.owners, side, estimate, se, tangent, np.full(len(se), extent), may_end=True
+    )
+    return walk_out(run, estimates, route, critical)

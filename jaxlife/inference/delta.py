@@ -1,0 +1,122 @@
+"""Limits on predictions by the delta method."""
+
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxlife.catalogue.family import Family
+from jaxlife.chains.scales import Level, Scale
+from jaxlife.estimation.constrained import covariance_axes, read
+from jaxlife.inference.prediction import RISKS, Question, member, quantity_of
+from jaxlife.inference.targets import Curve, risk_of, targets_of
+from jaxlife.solver.status import Estimates
+
+_STEP = 1e-4  # in standard errors
+# The risks at which a band is checked for bends: all that float64 can tell from certainty.
+_RISKS = np.sinh(np.linspace(-7.2, 2.6, 197))
+_SHARES = np.array([0.001, 0.1, 0.5, 0.9, 0.999])
+
+
+class _Link(NamedTuple):
+    """A scale for probabilities, from the log of the cumulative hazard and back."""
+
+    forward: Callable[[np.ndarray], np.ndarray]
+    backward: Callable[[np.ndarray], np.ndarray]
+
+
+def _link(scale: Scale) -> _Link:
+    return _Link(
+        lambda risk: Level(Scale.CLOGLOG, risk).on(scale).value,
+        lambda score: Level(scale, score).on(Scale.CLOGLOG).value,
+    )
+
+
+def _to_probit(risk: np.ndarray) -> np.ndarray:
+    from scipy.special import ndtri_exp
+
+    return np.where(risk < 0, ndtri_exp(Level(Scale.CLOGLOG, risk).logcdf()), -ndtri_exp(-np.exp(risk)))
+
+
+def _from_probit(score: np.ndarray) -> np.ndarray:
+    from scipy.special import log_ndtr
+
+    return np.where(score < -8, log_ndtr(score), np.log(-log_ndtr(-score)))
+
+
+def _own_link(curve: Curve) -> _Link:
+    """The scale on which the curve is straight in log time, as a log-location-scale family's is; or log H."""
+    risks = risk_of(_SHARES)
+    log_times = curve.log_extra(risks)
+    links = [_link(scale) for scale in (Scale.CLOGLOG, Scale.LOGIT, Scale.LOGLOG)]
+    papers = [(link, link.forward(risks)) for link in links]
+    papers.append((_Link(_to_probit, _from_probit), np.array([NormalDist().inv_cdf(p) for p in _SHARES])))
+    for link, scores in papers:
+        slopes = np.diff(log_times) / np.diff(scores)
+        if np.ptp(slopes) < 1e-6 * slopes.mean():
+            return link
+    return links[0]
+
+
+@np.errstate(all="ignore")
+def limits(family: Family, fitted: Estimates, question: Question, z: float) -> np.ndarray:
+    """Both limits, `z` standard errors out, at open points. Any of `RISKS` gives the cumhazard's."""
+    quantity, at, given = question
+    model, peak = family._model, fitted.unconstrained
+    # Central differences along the axes of the covariance serve every quantity alike, the mean included.
+    axes = covariance_axes(fitted.covariance)
+    axes = _STEP * axes[axes.any(axis=1)]
+    nearby = (peak + np.concatenate([np.zeros((1, len(peak))), axes, -axes]))[:, None]
+    curve, curves = Curve(model, peak, given), Curve(model, nearby, given)
+
+    def wald(scores: np.ndarray) -> np.ndarray:
+        centre, ahead, behind = np.split(scores, [1, 1 + len(axes)])
+        se = np.linalg.norm(np.where(ahead == behind, 0.0, ahead - behind), axis=0) / (2 * _STEP)
+        return centre + z * se * np.array([[-1.0], [1.0]])
+
+    if quantity == "ppf":
+        band = _unbent(lambda risks: wald(curves.log_extra(risks)), risk_of(at), _RISKS)
+        return given + np.exp(band)
+    if quantity in RISKS:
+        link, times = _own_link(Curve(model, peak, 0.0)), curve.readable(np.log(at - given))
+        band = _unbent(lambda x: wald(link.forward(curves.risk(x))), times, curve.log_extra(_RISKS))
+        return np.exp(np.where(np.isinf(band), band, link.backward(band)))
+    if quantity == "rmst":
+        spans = np.exp(curve.log_extra(_RISKS[_RISKS > -40][::2]))
+        spans = spans[given + spans > given]
+
+        def logit_lost(some: np.ndarray) -> np.ndarray:
+            gauge, _, place, _ = targets_of(model, peak[None], question._replace(at=given + some))
+            return wald(-np.sinh(read(gauge, model, nearby, place)))
+
+        def lived(some: np.ndarray) -> np.ndarray:
+            return some / (1 + np.exp(_unbent(logit_lost, some, spans)[::-1]))
+
+        # Both the share of the span that is lost and the time that is lived rise with the span.
+        return np.minimum(given + _unbent(lived, at - given, spans), at)
+    start = given if quantity == "mean" else 0.0
+    values = quantity_of(member(family, nearby), quantity, at, given) * np.ones((len(nearby), 1))
+    band = start + np.exp(wald(np.log(values - start)))
+    band[0, np.isinf(values[0]) & (quantity == "mean")] = np.nan  # the delta method says nothing there
+    return band
+
+
+def _unbent(band: Callable[[np.ndarray], np.ndarray], points: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """The pointwise `band` of a rising curve, made to rise too.
+
+    A lower limit also holds at every later point, and an upper limit at every earlier one. Those are taken
+    from a fixed grid, so that the limits at one point do not depend on which others were asked for.
+    """
+    grid = np.unique(grid[np.isfinite(grid)])
+    lower, upper = band(np.concatenate([grid, points]))
+    lower, upper = np.fmax(lower, -np.inf), np.fmin(upper, np.inf)
+    floors = np.maximum.accumulate(lower[: len(grid)])
+    ceilings = np.minimum.accumulate(upper[: len(grid)][::-1])[::-1]
+    cell = np.searchsorted(grid, points)
+
+    def within(values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        padded = np.concatenate([[-np.inf], nodes, [np.inf]])
+        return np.clip(values[len(grid) :], padded[cell], padded[cell + 1])
+
+    return np.stack([within(lower, floors), within(upper, ceilings)])
