@@ -16,6 +16,8 @@ from jaxlife.solver.status import Estimates
 _STEP = 1e-4  # in standard errors
 # The risks at which a band is checked for bends: all that float64 can tell from certainty.
 _RISKS = np.sinh(np.linspace(-7.2, 2.6, 197))
+# A limit asked for alone stays the textbook one unless its band bends by this share of its width.
+_SLACK = 0.01
 _SHARES = np.array([0.001, 0.1, 0.5, 0.9, 0.999])
 
 
@@ -105,18 +107,14 @@ def limits(family: Family, fitted: Estimates, question: Question, z: float) -> n
 def _unbent(band: Callable[[np.ndarray], np.ndarray], points: np.ndarray, grid: np.ndarray) -> np.ndarray:
     """The pointwise `band` of a rising curve, made to rise too.
 
-    A lower limit also holds at every later point, and an upper limit at every earlier one. Those are taken
-    from a fixed grid, so that the limits at one point do not depend on which others were asked for.
+    A lower limit also holds at every later point, and an upper limit at every earlier one. Those of a fixed
+    grid count too, less a slack, so which other points were asked for moves a limit by no more than that.
     """
-    grid = np.unique(grid[np.isfinite(grid)])
-    lower, upper = band(np.concatenate([grid, points]))
-    lower, upper = np.fmax(lower, -np.inf), np.fmin(upper, np.inf)
-    floors = np.maximum.accumulate(lower[: len(grid)])
-    ceilings = np.minimum.accumulate(upper[: len(grid)][::-1])[::-1]
-    cell = np.searchsorted(grid, points)
-
-    def within(values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        padded = np.concatenate([[-np.inf], nodes, [np.inf]])
-        return np.clip(values[len(grid) :], padded[cell], padded[cell + 1])
-
-    return np.stack([within(lower, floors), within(upper, ceilings)])
+    grid = grid[np.isfinite(grid)]
+    everywhere = np.concatenate([grid, points])
+    lower, upper = band(everywhere)
+    slack = np.where(np.arange(len(lower)) < len(grid), _SLACK * np.abs(upper - lower), 0.0)
+    order = np.argsort(everywhere)
+    lower[order] = np.maximum.accumulate(np.fmax(lower - slack, -np.inf)[order])
+    upper[order[::-1]] = np.minimum.accumulate(np.fmin(upper + slack, np.inf)[order[::-1]])
+    return np.stack([lower, upper])[:, len(grid) :]
