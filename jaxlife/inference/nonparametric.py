@@ -10,34 +10,41 @@ import numpy as np
 from jaxlife.data.sample import Sample, as_sample
 from jaxlife.errors import FitWarning
 from jaxlife.inference.summaries import critical_value
+from jaxlife.inference.tidying import tidy
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_EM_ITERATIONS = 20_000
 
 
 def nonparametric(data: Any, *, level: float = 0.95) -> pd.DataFrame:
     """The Kaplan-Meier estimate, or Turnbull's if any row is left- or interval-censored.
 
     Returns a DataFrame with a row for each step: `sf` holds from `time` on, and the drop to it lies
-    between `start` and `time`. `lower` and `upper` are Greenwood's limits on the log-log scale, and NaN
-    for Turnbull's estimate. With delayed entry the curve is conditional on surviving to the first entry.
+    between `start` and `time`. `lower` and `upper` are pointwise limits on the log-log scale, from the
+    observed information, which for Kaplan-Meier is Greenwood's formula. Times that are equal but for
+    rounding are ties. With delayed entry the curve is conditional on surviving to the first entry.
     """
     import pandas as pd
 
-    sample, z = as_sample(data), critical_value(level)
+    sample, z = tidy(as_sample(data)), critical_value(level)
     if sample._kinds.bounded:
-        start, time, sf = _turnbull(sample)
-        lower = upper = np.full(len(sf), np.nan)
+        from jaxlife.inference.turnbull import turnbull  # SciPy's optimizers are slow to import
+
+        start, time, sf, variance, optimal = turnbull(sample)
+        if not optimal:
+            message = "Turnbull's estimate has not converged to the maximum; treat it as approximate."
+            warnings.warn(message, FitWarning, stacklevel=2)
     else:
         time, events, at_risk = risk_sets(sample, sample.lower == sample.upper)
-        start, sf = time, np.cumprod(1 - events / at_risk)
-        with np.errstate(all="ignore"):
-            spread = z * np.sqrt(np.cumsum(events / (at_risk * (at_risk - events)))) / -np.log(sf)
-            lower, upper = (np.where(sf > 0, sf ** np.exp(sign * spread), np.nan) for sign in (1, -1))
+        start, sf, optimal = time, np.cumprod(1 - events / at_risk), True
+        with np.errstate(divide="ignore"):
+            variance = np.cumsum(events / at_risk / (at_risk - events))
+    with np.errstate(all="ignore"):
+        spread = z * np.sqrt(variance) / -np.log(sf)
+        lower, upper = (np.where(sf > 0, sf ** np.exp(sign * spread), np.nan) for sign in (1, -1))
     frame = pd.DataFrame({"start": start, "time": time, "sf": sf, "lower": lower, "upper": upper})
     frame.attrs["method"] = "Turnbull" if sample._kinds.bounded else "Kaplan-Meier"
+    frame.attrs["converged"] = optimal
     return frame
 
 
@@ -53,37 +60,3 @@ def risk_sets(sample: Sample, is_event: np.ndarray) -> tuple[np.ndarray, np.ndar
         return remaining[np.searchsorted(values[order], times)]
 
     return times, events, np.maximum(weight_from(sample.lower) - weight_from(sample.entry), events)
-
-
-def _turnbull(sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    kept = sample.weights > 0
-    lower, upper, entry, weights = (column[kept] for column in sample.tree_flatten()[0])
-    # An exact time t is the interval from just below t.
-    opens = np.where(lower == upper, np.nextafter(upper, 0), np.maximum(lower, entry))
-    # Mass can only sit where an opening is directly followed by a closing; an entry time closes too.
-    openings, closings = np.unique(opens), np.unique(np.concatenate([upper, entry]))
-    ends = closings[np.searchsorted(closings, openings, side="right")]
-    innermost = np.append(openings[1:] >= ends[:-1], True)
-    starts, ends = openings[innermost], ends[innermost]
-    first, last = np.searchsorted(starts, opens), np.searchsorted(ends, upper, side="right")
-    entered, count = np.searchsorted(starts, entry), len(starts)
-
-    def spread_over(begin: np.ndarray, end: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-        return np.cumsum(np.bincount(begin, amounts, count + 1) - np.bincount(end, amounts, count + 1))[:-1]
-
-    mass = np.full(count, 1 / count)
-    for _ in range(_EM_ITERATIONS):
-        beyond = np.append(np.cumsum(mass[::-1])[::-1], 0.0)
-        observed = spread_over(first, last, weights / (beyond[first] - beyond[last]))
-        exposed = np.cumsum(np.bincount(entered, weights / beyond[entered], count))
-        previous, mass = mass, mass * np.maximum(observed, 0.0) / exposed
-        mass /= mass.sum()
-        if np.abs(mass - previous).max() < 1e-10:
-            break
-    if np.abs(mass - previous).max() > 1e-6:
-        warnings.warn(
-            "Turnbull's estimate has not converged; treat it as approximate.", FitWarning, stacklevel=3
-        )
-    shown = np.isfinite(ends) & (mass > 1e-9)
-    starts = np.where(np.nextafter(starts, np.inf) == ends, ends, starts)
-    return starts[shown], ends[shown], np.maximum(1 - np.cumsum(mass), 0.0)[shown]

@@ -62,13 +62,12 @@ class TimePlot:
         self._tallest = 1 - sf[-1]
 
     def add_step_limits(self, seen: Observed, colour: str, name: str | None) -> None:
-        """Greenwood's limits, where the estimate has them."""
+        """The estimate's pointwise limits, where it has them."""
         if np.isfinite(seen.lower).any():
-            times, lower, upper = seen.limits()
-            for limit, label in ((lower, name), (upper, None)):
+            for (times, limit), label in zip(seen.limits(), (name, None), strict=True):
                 look: dict[str, Any] = {"color": colour, "linewidth": 0.8, "linestyle": ":", "label": label}
-                self.ax.step(times, self._from_sf(limit), where="post", **look)
-            self._tallest = max(self._tallest, 1 - np.nanmin(lower))
+                self.ax.step(self._on_axis(times), self._from_sf(limit), where="post", **look)
+            self._tallest = max(self._tallest, 1 - np.nanmin(seen.lower))
 
     def finish(self) -> Axes:
         """Set the ranges and the labels."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxlife.data.sample import Sample
 from jaxlife.inference.nonparametric import nonparametric
+from jaxlife.inference.tidying import informative
 
-_MOST_TURNBULL_ROWS = 5000
 _MOST_RESTARTS = 20
 _known: weakref.WeakKeyDictionary[Sample, dict[float, "Observed"]] = weakref.WeakKeyDictionary()
 
@@ -43,7 +43,7 @@ class Observed:
         """Times and failure probabilities: mid-step at an exact time, and the top at an interval's end."""
         self.require_failures(plot)
         failed = 1 - np.where(self.start == self.time, (self.before + self.sf) / 2, self.sf)
-        inside = (failed > 0) & (failed < 1 - 1e-8) & (self.before > 0)
+        inside = (failed > 0) & (failed < 1) & (self.before > 0)
         if not inside.any():
             raise ValueError(f"{plot} has no point to draw, as all the failures may lie in one interval.")
         kept = thinned(failed[inside], 300)
@@ -56,11 +56,13 @@ class Observed:
         levels = np.append(1.0, np.column_stack([self.before, self.sf])[kept].ravel())
         return np.concatenate([[self.origin], times, [self.end]]), np.append(levels, levels[-1])
 
-    def limits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Times, and the confidence limits that hold from each on."""
-        kept = self._drawn_steps()
-        lower, upper = (np.append(side[kept], side[-1:]) for side in (self.lower, self.upper))
-        return np.append(self.time[kept], self.end), lower, upper
+    def limits(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The lower and the upper limit, each with the times from which it holds.
+
+        A drop may come anywhere in its interval, so the lower falls at the start and the upper at the end.
+        """
+        kept, sides = self._drawn_steps(), ((self.start, self.lower), (self.time, self.upper))
+        return [(np.append(at[kept], self.end), np.append(side[kept], side[-1:])) for at, side in sides]
 
     def masses(self, edges: np.ndarray) -> np.ndarray:
         """The probability in each bin, with an interval's share spread evenly over it."""
@@ -85,7 +87,7 @@ def thinned(rising: np.ndarray, most: int) -> np.ndarray:
 
 
 def observe(sample: Sample, level: float = 0.95) -> Observed:
-    """The estimate, remembered while the sample lives because Turnbull's can take seconds."""
+    """The estimate, remembered while the sample lives because a report draws it many times."""
     by_level = _known.setdefault(sample, {})
     if level not in by_level:
         by_level[level] = _estimate(sample, level)
@@ -93,12 +95,11 @@ def observe(sample: Sample, level: float = 0.95) -> Observed:
 
 
 def _estimate(sample: Sample, level: float) -> Observed:
-    rows = np.array(sample.tree_flatten()[0], float)
-    rows = rows[:, rows[3] > 0]
+    rows = np.array(informative(sample).tree_flatten()[0], float)
     for restarts in range(_MOST_RESTARTS + 1):
-        table = nonparametric(_manageable(rows), level=level)
+        table = nonparametric(Sample.intervals(*rows), level=level)
         # If the first entrants all fail before the rest arrive, the estimate is 0 and says nothing of those.
-        emptied = table["time"][table["sf"] < 1e-9].min()
+        emptied = table["time"][table["sf"] == 0].min()
         later = rows[2] >= emptied
         if rows[3, later].sum() <= rows[3, ~later].sum() or restarts == _MOST_RESTARTS:
             break
@@ -110,26 +111,6 @@ def _estimate(sample: Sample, level: float) -> Observed:
     return Observed(
         table.attrs["method"], entry.min(), end, weights[failed].sum(), np.unique(lower[~failed]), *steps
     )
-
-
-def _manageable(rows: np.ndarray) -> Sample:
-    """Turnbull's iteration visits every row, so merge equal ones, and round outwards if many remain."""
-    if not ((rows[0] < rows[1]) & np.isfinite(rows[1])).any():
-        return Sample.intervals(*rows)
-    rows = _merged(rows)
-    if rows.shape[1] > _MOST_TURNBULL_ROWS:
-        times = rows[:3][np.isfinite(rows[:3]) & (rows[:3] > 0)]
-        shares = np.concatenate([np.linspace(0, 1, 150), _towards_tails(40, 10)])
-        grid = np.unique([0.0, *np.quantile(times, shares, method="nearest"), np.inf])
-        lower, entry = grid[np.searchsorted(grid, rows[[0, 2]], side="right") - 1]
-        rows = _merged(np.array([lower, grid[np.searchsorted(grid, rows[1])], entry, rows[3]]))
-    return Sample.intervals(*rows)
-
-
-def _merged(rows: np.ndarray) -> np.ndarray:
-    rows = rows[:, np.lexsort(rows[:3])]
-    firsts = np.flatnonzero(np.append(True, (rows[:3, 1:] != rows[:3, :-1]).any(axis=0)))
-    return np.vstack([rows[:3, firsts], np.add.reduceat(rows[3], firsts)])
 
 
 def _towards_tails(count: int, reach: float) -> np.ndarray:

@@ -61,7 +61,9 @@ def _profile_values(fit: Fit, parameter: str, z: float) -> np.ndarray:
     """Widen the Wald range on each side until the profile has fallen well past the cut-off."""
     domain = fit.family._domain(parameter)
     centre = float(fit._estimates.unconstrained[fit.family._names.index(parameter)])
-    error = fit.se[parameter] / abs(domain.slope(fit.params[parameter])) if fit.converged else 1.0
+    inside = fit.converged and np.isfinite(centre)
+    error = fit.se[parameter] / abs(domain.slope(fit.params[parameter])) if inside else 1.0
+    centre = centre if np.isfinite(centre) else np.copysign(12.0, centre)  # just short of a closed end
 
     def allowed(offsets: np.ndarray) -> np.ndarray:
         values = domain.constrain(centre + offsets)
@@ -69,7 +71,7 @@ def _profile_values(fit: Fit, parameter: str, z: float) -> np.ndarray:
 
     # A search that ran to a boundary stopped far out on a plateau, a long way from where the curve bends.
     tried = min(z * error, 3.0) * np.array([0.8, 1.2, 1.6, 2.4, 4.0])
-    tried = tried if fit.converged else np.append(tried, np.arange(10.0, 50.0, 2.0))
+    tried = tried if inside else np.append(tried, np.arange(10.0, 50.0, 2.0))
     ends = []
     for side in (-1, 1):
         offsets = allowed(side * tried)

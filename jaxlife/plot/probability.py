@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from jaxlife.inference.fit import Fit
 from jaxlife.inference.summaries import critical_value
+from jaxlife.inference.tidying import tidy
 from jaxlife.plot.observed import observe, thinned
 from jaxlife.plot.span import scale_in_use, span_of_data
 from jaxlife.plot.style import GREY, INK, axes, finish, next_pen, plain, set_range, use_log
@@ -100,7 +101,7 @@ def ttt(data: Any, /, *, label: str | None = None, ax: Axes | None = None) -> Ax
     sample = subject_of(data.data if isinstance(data, Fit) else data, "ttt").sample
     if sample is None:
         raise TypeError("plot.ttt needs data or a fit, not a distribution.")
-    lower, upper, entry, weights = np.array(sample.tree_flatten()[0], float)[:, sample.weights > 0]
+    lower, upper, entry, weights = tidy(sample).tree_flatten()[0]
     if ((lower < upper) & np.isfinite(upper)).any():
         raise ValueError(
             "plot.ttt needs exact failure times, but some are left- or interval-censored; "

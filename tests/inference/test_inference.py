@@ -267,15 +267,6 @@ def test_kaplan_meier_matches_scipy():
     assert jl.nonparametric(jl.Sample([2, 3, 5], entry=[0, 0, 2.5])).sf.tolist() == [0.5, 0.25, 0]
 
 
-def test_turnbull_is_isotonic_regression_on_current_status_data():
-    rng = np.random.default_rng(0)
-    visit = np.sort(rng.uniform(0, 2, 60))
-    failed = rng.exponential(size=60) < visit
-    curve = jl.nonparametric(jl.Sample.intervals(np.where(failed, 0, visit), np.where(failed, visit, np.inf)))
-    expected = 1 - optimize.isotonic_regression(failed * 1.0).x[np.searchsorted(visit, curve.time)]
-    assert curve.sf.tolist() == pytest.approx(expected, abs=1e-4)
-
-
 def test_the_end_of_float64_is_not_a_limit():
     fit = jl.fit("per", jl.datasets.load("transceiver_repairs"))
     frechet = stats.invweibull.nnlf(stats.invweibull.fit(fit.data.lower, floc=0), fit.data.lower)

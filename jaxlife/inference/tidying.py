@@ -1,0 +1,40 @@
+"""A sample as rank-based methods need it: without rows that say nothing, and with its ties made exact."""
+
+import numpy as np
+
+from jaxlife.data.sample import Sample
+
+_ROUNDING = 1e-10  # relative; a difference of two dates loses several digits
+_LAST_BITS = 2e-15
+
+
+def informative(sample: Sample) -> Sample:
+    """The sample without rows of weight 0, or suspended at 0 or at their entry, unless it has no others."""
+    lower, upper, entry, weights = columns = [np.asarray(column) for column in sample.tree_flatten()[0]]
+    kept = (weights > 0) & ((upper < np.inf) | (lower > entry))
+    kept = kept if kept.any() else weights > 0
+    if kept.all() and isinstance(sample.lower, np.ndarray):
+        return sample
+    return Sample.intervals(*(column[kept] for column in columns))
+
+
+def tidy(sample: Sample) -> Sample:
+    """The informative rows, with times that are equal but for rounding replaced by the least of them."""
+    sample = informative(sample)
+    times = np.array([sample.lower, sample.upper, sample.entry])
+    seen = (times > 0) & (times < np.inf)
+    distinct = np.unique(times[seen])
+    if len(distinct) < 2:
+        return sample
+    # Times that all lie close together, far from 0, are still told apart.
+    reach = np.clip(1e-6 * np.ptp(distinct), _LAST_BITS * distinct, _ROUNDING * distinct)
+    leads = np.append(True, np.diff(distinct) > reach[1:])
+    if leads.all():
+        return sample
+    least = distinct[leads][np.cumsum(leads) - 1]
+    times[seen] = np.where(distinct - least <= reach, least, distinct)[np.searchsorted(distinct, times[seen])]
+    lower, upper, entry = times
+    # A unit that failed was under observation first, however briefly.
+    return informative(
+        Sample.intervals(lower, upper, np.minimum(entry, np.nextafter(upper, 0)), sample.weights)
+    )
