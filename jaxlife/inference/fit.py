@@ -16,7 +16,16 @@ from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import DataError, FitWarning, require_choice
 from jaxlife.estimation.batches import Plan, admit, fit_samples
 from jaxlife.estimation.pure import loglik
-from jaxlife.inference import answers, calibration, goodness, intervals, prediction, storage, summaries
+from jaxlife.inference import (
+    answers,
+    calibration,
+    goodness,
+    intervals,
+    prediction,
+    rounding,
+    storage,
+    summaries,
+)
 from jaxlife.inference.replicates import describe_statuses
 from jaxlife.inference.text import Display, Displayed
 from jaxlife.solver.estimators import ESTIMATORS
@@ -227,19 +236,23 @@ class Fit(Displayed):
             calibration.warn_if_few(self.data)
         return table
 
-    def gof(self, *, n_boot: int = 999, seed: int = 0) -> pd.DataFrame:
+    def gof(self, *, n_boot: int = 999, seed: int = 0, resolution: float | None = None) -> pd.DataFrame:
         """KS, AD, CvM, A* and W*, with p-values from a bootstrap that refits every replicate.
 
         `n_boot=0` gives the statistics alone. `attrs["replicates"]` counts the refits by status.
+        `resolution` is the unit to which the times were rounded, so that the replicates are too. Without
+        it, ties that would make the p-values too small give a `FitWarning`.
         """
         import pandas as pd
 
         self._require_estimates("gof")
+        grid = None if resolution is None else rounding.grid_of(self.data, resolution)
         observed = goodness.observed_statistics(self.family, self.data, self._estimates.unconstrained)
         p_value, replicates = observed * np.nan, dict[str, int]()
         if n_boot != 0:
-            arguments = self._plan, self.data, self._estimates, observed, n_boot, seed
+            arguments = self._plan, self.data, self._estimates, observed, n_boot, seed, grid
             p_value, replicates = goodness.bootstrap_p_values(*arguments)
+            rounding.warn_of_rounding(self.data, grid)
             if replicates.keys() & {"not_converged", "invalid_data"}:
                 warn_of_replicates(replicates)
         table = pd.DataFrame({"statistic": observed, "p_value": p_value}, index=list(goodness.STATISTICS))

@@ -8,6 +8,8 @@ from jaxlife.errors import DataError
 from jaxlife.estimation.batches import Plan
 from jaxlife.estimation.block import stack
 from jaxlife.inference.replicates import count_statuses, refit_replicates
+from jaxlife.inference.rounding import Grid
+from jaxlife.inference.tidying import informative
 from jaxlife.solver.coordinates import coefficients
 from jaxlife.solver.rows import Rows
 from jaxlife.solver.status import Estimates
@@ -22,18 +24,25 @@ UNAVAILABLE = (
 
 def has_statistics(sample: Sample) -> bool:
     """Whether the statistics are defined for this kind of sample."""
-    return not (sample._kinds.bounded or sample._kinds.truncated)
+    kinds = informative(sample)._kinds
+    return not (kinds.bounded or kinds.truncated)
 
 
 def observed_statistics(family: Family, sample: Sample, unconstrained: np.ndarray) -> np.ndarray:
     """The five statistics of one sample."""
     if not has_statistics(sample):
         raise DataError(UNAVAILABLE)
-    return statistics(family, stack([sample]), unconstrained[None])[0]
+    return statistics(family, stack([informative(sample)]), unconstrained[None])[0]
 
 
 def bootstrap_p_values(
-    plan: Plan, sample: Sample, fitted: Estimates, observed: np.ndarray, n_boot: int, seed: int
+    plan: Plan,
+    sample: Sample,
+    fitted: Estimates,
+    observed: np.ndarray,
+    n_boot: int,
+    seed: int,
+    grid: Grid | None,
 ) -> tuple[np.ndarray, dict[str, int]]:
     """The share of refitted replicates that fit as badly, and the count of each status."""
     estimates, replicated = refit_replicates(
@@ -43,12 +52,14 @@ def bootstrap_p_values(
         n_boot,
         seed,
         lambda rows, found: statistics(plan.family, rows, found.unconstrained),
+        grid,
     )
     # An edge or a ridge still gives a fitted curve.
     replicated = replicated[estimates.has_curve]
-    with np.errstate(invalid="ignore"):
-        p = (1 + (~(replicated < observed)).sum(axis=0)) / (1 + len(replicated))
-    return np.where(np.isnan(observed) | (len(replicated) == 0), np.nan, p), count_statuses(estimates.status)
+    # Rounded replicates can repeat the sample itself, and then differ from it only by the solver's error.
+    as_bad, defined = (replicated >= observed * (1 - 1e-7)).sum(axis=0), (~np.isnan(replicated)).sum(axis=0)
+    p = np.where(np.isnan(observed) | (defined == 0), np.nan, (1 + as_bad) / (1 + defined))
+    return p, count_statuses(estimates.status)
 
 
 @np.errstate(all="ignore")
@@ -74,6 +85,7 @@ def statistics(family: Family, rows: Rows, unconstrained: np.ndarray) -> np.ndar
 
     # Chen and Balakrishnan: the same distances after standardising the normal scores.
     scores = np.copysign(special.ndtri_exp(np.minimum(log_cdf, log_sf)), log_cdf - log_sf)
+    scores = np.where(failed, scores, np.maximum(scores, -1e100))  # a suspension where F is 0
     mean, sd = _normal_fit(scores, weight, failed)
     scores = (scores - mean) / (sd * np.sqrt(n / (n - 1))[:, None])
     near = special.log_ndtr(-np.abs(scores))
@@ -106,6 +118,11 @@ def _distances(log_cdf: np.ndarray, log_sf: np.ndarray, share: np.ndarray, faile
         + level * (level + 2 * slope) * (following(log_cdf) - log_cdf)
         + slope**2 * (odds_integral - following(odds_integral))
     )
+    if not failed.all():
+        # Early suspensions leave almost no gap where log F is huge, and the terms above would cancel.
+        gap_at_0 = np.cumsum(share * np.where(failed, -1.0, np.exp(log_cdf) / s), axis=1)
+        pole = np.where(gap_at_0 == 0, 0.0, gap_at_0**2 * (following(log_cdf) - log_cdf))
+        ad = np.where(s > 0.5, level**2 * (log_sf - following(log_sf)) + pole - slope**2 * (s - later), ad)
     return ks, ad.sum(axis=1) - log_sf[:, 0] - first, cvm
 
 
@@ -116,8 +133,10 @@ def _normal_fit(y: np.ndarray, weight: np.ndarray, failed: np.ndarray) -> tuple[
     def total(values: np.ndarray) -> np.ndarray:
         return (weight * values).sum(axis=1, keepdims=True)
 
-    mean = total(y) / total(np.ones(1))
-    sd = np.sqrt(total((y - mean) ** 2) / total(np.ones(1)))
+    # A suspension far below every failure says next to nothing, and must not set the start.
+    near = y if failed.all() else np.maximum(y, np.where(failed, y, np.inf).min(axis=1, keepdims=True))
+    mean = total(near) / total(np.ones(1))
+    sd = np.sqrt(total((near - mean) ** 2) / total(np.ones(1)))
     if failed.all():
         return mean, sd
     # The likelihood is concave in Olsen's parameters, 1/sd and mean/sd.

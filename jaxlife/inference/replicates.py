@@ -13,6 +13,8 @@ from jaxlife.errors import DataError, whole_number
 from jaxlife.estimation.batches import Plan, fit_usable
 from jaxlife.execution.devices import in_parallel
 from jaxlife.inference.nonparametric import risk_sets
+from jaxlife.inference.rounding import Grid
+from jaxlife.inference.tidying import tidy
 from jaxlife.solver.coordinates import coefficients
 from jaxlife.solver.estimators import one_row_per_unit
 from jaxlife.solver.rows import Rows, concatenate, has_failed, rows_of, unit_weights
@@ -28,11 +30,12 @@ class Design(NamedTuple):
     stop_after: int | None = None  # the test ended at this failure
     censoring: tuple[np.ndarray, np.ndarray] | None = None  # times, and the cumulative hazard of censoring
     detection_limit: float | None = None
+    grid: Grid | None = None  # what times were rounded to
 
 
 def design_of(sample: Sample) -> Design:
     """Read the design off a sample, or say why that cannot be done."""
-    sample = one_row_per_unit(sample, "the bootstrap")
+    sample = one_row_per_unit(tidy(sample), "the bootstrap")
     rows, exact, right = rows_of(sample), sample.lower == sample.upper, sample.upper == np.inf
     limit = None
     if sample._kinds.bounded:
@@ -67,7 +70,8 @@ def draw(family: Family, unconstrained: np.ndarray, design: Design, noise: np.nd
         cumhazard = cumhazard - np.where(delayed, model.at(parameters, seen.entry).logsf(), 0.0)
         entry = np.broadcast_to(seen.entry, cumhazard.shape)
     time = model.log_quantile(parameters, Level(Scale.CLOGLOG, np.log(cumhazard)))
-    rows = Rows(unit_weights(time.shape), time, entry=entry)
+    recorded = time if design.grid is None else design.grid.rounded(time)
+    rows = Rows(unit_weights(time.shape), recorded, entry=entry)
     if seen.failed is None:
         return rows
 
@@ -81,7 +85,10 @@ def draw(family: Family, unconstrained: np.ndarray, design: Design, noise: np.nd
             0.0 if entry is None else np.append(0.0, censoring)[np.searchsorted(times, seen.entry, "right")]
         )
         stop = np.append(times, np.inf)[np.searchsorted(censoring, survived + noise[:, 1])]
-    rows = rows._replace(time=np.minimum(time, stop), failed=time <= stop)
+    failed = time <= stop
+    if design.grid is not None and design.stop_after is not None:
+        stop = design.grid.rounded(stop)
+    rows = rows._replace(time=np.where(failed, recorded, stop), failed=failed)
     if design.detection_limit is None:
         return rows
     unseen = time <= design.detection_limit
@@ -99,10 +106,11 @@ def refit_replicates(
     n_boot: int,
     seed: int,
     measure: Callable[[Rows, Estimates], Result],
+    grid: Grid | None = None,
 ) -> tuple[Estimates, Result]:
     """Draw, refit from the estimate, and `measure` each block of replicates while it is at hand."""
     n_boot, seed = whole_number("n_boot", n_boot), whole_number("seed", seed, 0)
-    design = design_of(sample)
+    design = design_of(sample)._replace(grid=grid)
     size = len(design.rows.time)
     length, streams = plan.length(size, 1), 1 + (design.censoring is not None)
 
