@@ -7,10 +7,13 @@ import uuid
 from pathlib import Path
 
 
-def write_atomically(path: str | os.PathLike, contents: bytes, *, private: bool = False) -> None:
+def write_atomically(
+    path: str | os.PathLike, contents: bytes, *, private: bool = False, replace: bool = True
+) -> None:
     """Write beside the target, flush to disk, then rename over it.
 
     A file that is replaced keeps its permissions, unless `private` asks for one that only the user can read.
+    With `replace=False` only one of several writers succeeds, and the others get FileExistsError.
     """
     if Path(path).exists() and not Path(path).is_file():  # a pipe or a device must not be replaced
         Path(path).write_bytes(contents)
@@ -28,9 +31,17 @@ def write_atomically(path: str | os.PathLike, contents: bytes, *, private: bool 
             file.write(contents)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(partial, target)
+        (os.replace if replace else _create)(partial, target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _create(partial: Path, target: Path) -> None:
+    try:
+        os.link(partial, target)
+    except OSError:  # the target exists, or the file system has no links
+        target.touch(exist_ok=False)
+        os.replace(partial, target)
 
 
 def _copy_permissions(source: Path, destination: Path) -> None:

@@ -33,8 +33,9 @@ def simulate(options: Namespace) -> Output:
         truth = dists if len(dists) > 1 else dists[0]
         study = jaxlife.simulate(truth, sizes, censoring=censoring, executor=executor, **settings)
     del settings["checkpoint"]
-    payload = {"family": family.name, **settings, "table": records(study._columns)}
-    return Output([study._display()], payload, Display("", study._columns, []))
+    shown = study._display()
+    payload = {"family": family.name, **settings, "table": records(study._columns), "notes": shown.notes}
+    return Output([shown], payload, Display("", study._columns, shown.notes))
 
 
 def _censoring(text: str | None) -> Any:

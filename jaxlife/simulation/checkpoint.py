@@ -1,5 +1,6 @@
 """A study's checkpoint folder: study.json, and a NumPy archive without pickles for each finished chunk."""
 
+import contextlib
 import io
 import json
 import os
@@ -23,7 +24,11 @@ _MANIFEST = "study.json"
 
 
 class Checkpoint:
-    """Opens a folder for one design, or refuses it. A resumed study keeps its first `chunk_sizes`."""
+    """Opens a folder for one design, or refuses it. A resumed study keeps its first `chunk_sizes`.
+
+    Only one run can create the manifest. Any other is refused, or takes its id and chunks and so writes the
+    same files. That needs no lock, which a killed process could leave behind.
+    """
 
     def __init__(self, folder: str | os.PathLike, design: Design, chunk_sizes: list[int]) -> None:
         self.folder, self.design = Path(folder), design
@@ -40,14 +45,15 @@ class Checkpoint:
             "quantiles": np.nan_to_num([d.ppf([0.1, 0.5, 0.9]) for d in _distributions(design)]).tolist(),
             "chunk_sizes": chunk_sizes,
         }
-        if (self.folder / _MANIFEST).exists():
-            manifest = self._matching(manifest)
-        elif any(self.folder.glob("cell-*.npz")):
+        path = self.folder / _MANIFEST
+        if any(self.folder.glob("cell-*.npz")) and not path.exists():
             raise DataError(
                 f"checkpoint {folder} has chunks but no {_MANIFEST}; restore it or use a new folder."
             )
-        else:
-            write_atomically(self.folder / _MANIFEST, json.dumps(manifest, indent=1).encode() + b"\n")
+        if not path.exists():
+            with contextlib.suppress(FileExistsError):
+                write_atomically(path, json.dumps(manifest, indent=1).encode() + b"\n", replace=False)
+        manifest = self._matching(manifest)
         self.id: Any = manifest["id"]
         self.chunk_sizes: Any = manifest["chunk_sizes"]
 

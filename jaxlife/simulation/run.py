@@ -11,7 +11,7 @@ from jaxlife.execution.devices import capacity, in_parallel, padded_length
 from jaxlife.simulation.checkpoint import Checkpoint
 from jaxlife.simulation.chunks import Chunk, Outcomes, run_chunk
 from jaxlife.simulation.design import Cell, Design, make_design
-from jaxlife.simulation.study import Study
+from jaxlife.simulation.study import Study, warn_of_left_out
 from jaxlife.solver.rows import concatenate
 from jaxlife.terminal import progress_bar
 
@@ -77,6 +77,7 @@ def simulate(
         else:
             _run_remotely(executor, design, waiting, keep)
     outcomes = [concatenate([done[chunk] for chunk in cell]) for cell in plan]
+    warn_of_left_out(outcomes)
     return Study(design, outcomes, isinstance(dist, list | tuple))
 
 

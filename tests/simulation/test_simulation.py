@@ -61,7 +61,8 @@ def test_every_replicate_is_accounted_for():
     assert theta.boundary / 500 == pytest.approx(0.43, abs=0.07)  # from 500 replicates in SciPy
     assert (theta.n_estimates, theta.n_intervals) == (500, 500 - theta.boundary)
     assert theta["mean"] == pytest.approx(first.theta.mean())
-    short = jl.simulate(jl.Exponential(1.0), sizes=[3], reps=2000, censoring={"time": 0.2}).table.iloc[0]
+    with pytest.warns(jl.FitWarning, match=r"of 2000 replicates .* left out \(\d+ invalid_data"):
+        short = jl.simulate(jl.Exponential(1.0), sizes=[3], reps=2000, censoring={"time": 0.2}).table.iloc[0]
     assert short.invalid_data / 2000 == pytest.approx(np.exp(-0.6), abs=0.03)
     assert short.n_estimates + short.invalid_data == 2000
 
