@@ -1,11 +1,13 @@
 """DIC and WAIC, from the log-likelihood of each row at each draw."""
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxlife.catalogue.family import Family
+from jaxlife.chains.model import Model
+from jaxlife.chains.terms import Coefficient
 from jaxlife.data.sample import Sample
 from jaxlife.estimation.pure import loglik, pointwise_loglik
 
@@ -46,8 +48,10 @@ def row_blocks(
 
 
 @np.errstate(all="ignore")
-def criteria(family: Family, samples: Mapping[str, np.ndarray], data: Sample) -> Criteria:
-    """The criteria, with each row counted as often as its weight says."""
+def criteria(
+    family: Family, samples: Mapping[str, np.ndarray], data: Sample, means: Mapping[str, float]
+) -> Criteria:
+    """The criteria, with each row counted as often as its weight says. DIC plugs in `means`."""
     mean_loglik = log_predictive = p_waic = 0.0
     for weights, block in row_blocks(family, samples, data):
         terms = np.ascontiguousarray(block.T)
@@ -55,7 +59,35 @@ def criteria(family: Family, samples: Mapping[str, np.ndarray], data: Sample) ->
         log_predictive += weights @ (top + np.log(np.exp(terms - top[:, None]).mean(axis=1)))
         mean_loglik += weights @ terms.mean(axis=1)
         p_waic += weights @ terms.var(axis=1, ddof=1)
-    # Dividing first keeps a runaway chain's sum finite; clipping keeps rounding from leaving the range.
-    means = {name: np.clip((x / x.size).sum(), x.min(), x.max()) for name, x in samples.items()}
     p_dic = 2 * (loglik(family, means, data) - mean_loglik)
     return Criteria(*map(float, (2 * (p_waic - log_predictive), p_waic, p_dic - 2 * mean_loglik, p_dic)))
+
+
+@np.errstate(all="ignore")
+def posterior_means(
+    family: Family, model: Model, samples: Mapping[str, np.ndarray], centre: float
+) -> dict[str, float]:
+    """Means that describe the same curve in any unit of time. `model` is the family's, with its units.
+
+    A parameter whose unit depends on another, as lam's does in H = lam x^beta, is averaged as it would be
+    with the times in units of exp(`centre`). For any other that is the plain mean.
+    """
+
+    def mean(x: np.ndarray) -> float:
+        # Dividing first keeps a runaway chain's sum finite; clipping keeps rounding from leaving the range.
+        return np.clip((x / x.size).sum(), x.min(), x.max())
+
+    def at(values: dict[str, Any]) -> list[Coefficient]:
+        return model.coefficients([np.asarray((family.fixed | values)[name]) for name in family._names])
+
+    means = {name: mean(x) for name, x in samples.items()}
+    for name, domain in zip(family._names, model.domains, strict=True):
+        if name in samples and domain.unit and domain.unit.powers:
+            draws = samples[name]
+            centred = domain.unconstrain(draws) - domain.unit.evaluate(at(dict(samples))).value * centre
+            average = domain.unconstrain(mean(domain.constrain(centred)))
+            restored = domain.constrain(average + domain.unit.evaluate(at(means)).value * centre)
+            means[name] = np.clip(
+                restored, *np.nextafter([domain.low, domain.high], [domain.high, domain.low])
+            )
+    return means

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxlife.bayes import diagnostics, export
-from jaxlife.bayes.criteria import Criteria, criteria
+from jaxlife.bayes.criteria import Criteria, criteria, posterior_means
 from jaxlife.bayes.density import unconstrained
 from jaxlife.bayes.preparation import prepare
 from jaxlife.bayes.priors import checked_priors
@@ -76,7 +76,8 @@ def sample_quietly(family: Family, data: Any, priors: str | dict[str, Any], sett
         low, high = family._domain(name).low, family._domain(name).high
         samples[name] = np.clip(values, np.nextafter(low, high), np.nextafter(high, low))
     advice = diagnostics.problems(samples, trace.diverging, priors)
-    return Posterior(family, sample, priors, samples, advice, trace)
+    means = posterior_means(family, layout.model, samples, target.centre)
+    return Posterior(family, sample, priors, samples, advice, trace, means)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,6 +94,7 @@ class Posterior(Displayed):
     samples: dict[str, np.ndarray]
     warnings: tuple[str, ...]
     _trace: Trace
+    _means: dict[str, float]
 
     @property
     def divergences(self) -> int:
@@ -155,7 +157,7 @@ class Posterior(Displayed):
 
     @functools.cached_property
     def _criteria(self) -> Criteria:
-        return criteria(self.family, self.samples, self.data)
+        return criteria(self.family, self.samples, self.data, self._means)
 
     def _columns(self, level: float) -> dict[str, list]:
         rows = [_summarise(draws, level) for draws in self.samples.values()]

@@ -152,7 +152,7 @@ def test_weak_priors_of_a_users_family_follow_the_unit():
     scaled, beta = times / stats.gmean(times), np.exp(log_beta)
     loglik = 8 * (log_lam + log_beta) - np.exp(log_lam) * (scaled ** beta[..., None]).sum(axis=-1)
     prior = sum((u / np.hypot(3, 2 * u.flat[loglik.argmax()])) ** 2 for u in (log_lam, log_beta))
-    mass = special.softmax(loglik - prior / 2)
+    mass, dics = special.softmax(loglik - prior / 2), []
     for unit in (1e-9, 1e9):
         post = jl.posterior(family, times * unit)
         assert_follows(
@@ -160,13 +160,22 @@ def test_weak_priors_of_a_users_family_follow_the_unit():
         )
         level = np.log(post.samples["lam"]) + post.samples["beta"] * np.log(stats.gmean(times) * unit)
         assert level.mean() == pytest.approx((mass * log_lam).sum(), abs=0.03)
-    # In such a unit the mean of lam is dominated by a few draws, and the DIC is absurdly low.
-    with pytest.warns(jl.FitWarning, match="Power: The DIC is not meaningful"):
+        centred = np.exp(level).mean() * scaled ** post.samples["beta"].mean()
+        at_mean = np.sum(np.log(centred * post.samples["beta"].mean() / (times * unit)) - centred)
+        assert post.dic - 2 * post.p_dic == pytest.approx(-2 * at_mean, rel=1e-9)
+        dics.append(post.dic - 16 * np.log(unit))
+    assert dics[0] == pytest.approx(dics[1], abs=0.3)
+
+
+def test_a_dic_with_a_negative_penalty_ranks_last():
+    # Only the product of a and b is identified, and their means lie far off that ridge.
+    family = jl.Family.from_cumhazard("Ridge", lambda x, a, b: a * b * x, ("a", "b"))
+    with pytest.warns(jl.FitWarning, match="Ridge: The DIC is not meaningful"):
         ranking = jl.compare_posteriors(
-            times * 1e9, [family, "exponential"], criterion="dic", priors={"Exponential": "jeffreys"}
+            SPIKES, [family, "exponential"], criterion="dic", priors={"Exponential": "jeffreys"}
         )
-    assert list(ranking.table.index) == ["Exponential", "Power"]
-    assert ranking.table.dic["Power"] < ranking.table.dic["Exponential"]
+    assert list(ranking.table.index) == ["Exponential", "Ridge"]
+    assert ranking.table.dic["Ridge"] < ranking.table.dic["Exponential"]
 
 
 def test_a_boundary_is_fine_with_weak_priors_and_improper_with_flat_ones():
