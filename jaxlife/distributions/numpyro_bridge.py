@@ -2,14 +2,17 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from numpyro import distributions
 from numpyro.distributions import constraints
+from numpyro.distributions.batch_util import promote_batch_shape
 from numpyro.distributions.util import validate_sample
 
 from jaxlife.chains.model import Domain
 from jaxlife.distributions.distribution import Distribution
+from jaxlife.numerics.precision import as_numbers
 
 
 def to_numpyro(dist: Distribution) -> "Lifetime":
@@ -26,7 +29,9 @@ class Lifetime(distributions.Distribution):
     support = constraints.positive
 
     def __init__(self, dist: Distribution, *, validate_args: bool | None = None) -> None:
-        self.dist = dist
+        # With equal ranks, the parameters still line up after `scan` or `vmap` has put an axis in front.
+        rank = len(dist.batch_shape)
+        self.dist = jax.tree.map(lambda x: x[(None,) * (rank - x.ndim)] if x.ndim < rank else x, dist)
         super().__init__(batch_shape=dist.batch_shape, validate_args=validate_args)
 
     @classmethod
@@ -58,15 +63,15 @@ class Lifetime(distributions.Distribution):
     @validate_sample
     def log_prob(self, value: Any) -> Any:
         """The log-density."""
-        return self.dist.logpdf(jnp.asarray(value))
+        return self.dist.logpdf(jnp.asarray(as_numbers(value)))
 
     def cdf(self, value: Any) -> Any:
         """The probability of failure by `value`."""
-        return self.dist.cdf(jnp.asarray(value))
+        return self.dist.cdf(jnp.asarray(as_numbers(value)))
 
     def icdf(self, q: Any) -> Any:
         """The quantile function."""
-        return self.dist.ppf(jnp.asarray(q))
+        return self.dist.ppf(jnp.asarray(as_numbers(q)))
 
     @property
     def mean(self) -> Any:
@@ -77,6 +82,12 @@ class Lifetime(distributions.Distribution):
     def variance(self) -> Any:
         """The variance; inf where it does not exist."""
         return jnp.asarray(self.dist.var())
+
+
+@promote_batch_shape.register(Lifetime)
+def _after_scan(stacked: Lifetime) -> Lifetime:
+    """The batch shape once `scan` has stacked the parameters. NumPyro's rule reads them as attributes."""
+    return Lifetime(stacked.dist, validate_args=stacked._validate_args)
 
 
 def _constraint(domain: Domain) -> Any:

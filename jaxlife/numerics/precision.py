@@ -1,6 +1,7 @@
 """The precision contract: NumPy in gives float64 NumPy out, and JAX in stays JAX in the caller's dtype."""
 
 import contextlib
+import datetime
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from jaxlife.numerics.backend import holds_jax
 
 _BLOCK_SIZES = (512, 16384)
+_CALENDAR = (np.datetime64, np.timedelta64, datetime.date, datetime.time, datetime.timedelta)
 
 
 @contextlib.contextmanager
@@ -21,10 +23,35 @@ def float64() -> Iterator[None]:
 
 
 def as_numbers(value: Any) -> Any:
-    """A JAX array as it is; a list or any other array-like as a single array."""
-    if holds_jax(value):
-        return jnp.asarray(value)
-    return np.asarray(value, dtype=np.float64)
+    """A JAX array as it is; a list or any other array-like as a single array, with NaN where it is masked.
+
+    Dates, durations and complex numbers raise ValueError, since a cast would silently change their meaning.
+    """
+    leaves = jax.tree.leaves(value) if isinstance(value, list | tuple) else [value]
+    if any(isinstance(leaf, np.ma.MaskedArray) for leaf in leaves):
+        value = jax.tree.map(_unmasked, value)
+    if holds_jax(leaves):
+        return _real(jnp.asarray(value))
+    array = _real(np.asarray(value))
+    return np.asarray(value if array.dtype == object else array, dtype=np.float64)
+
+
+def _unmasked(leaf: Any) -> Any:
+    if not isinstance(leaf, np.ma.MaskedArray):
+        return leaf
+    return as_numbers(np.where(np.ma.getmaskarray(leaf), np.nan, _real(leaf.data)))
+
+
+def _real(array: Any) -> Any:
+    kinds = set(map(type, array.flat)) if array.dtype == object else {array.dtype.type}
+    if any(issubclass(kind, _CALENDAR) for kind in kinds):
+        raise ValueError(
+            "dates and durations have no unit here; convert them to numbers in the unit of the data, "
+            "as in durations / numpy.timedelta64(1, 'D')."
+        )
+    if any(issubclass(kind, complex | np.complexfloating) for kind in kinds):
+        raise ValueError("complex numbers cannot be used; pass real ones.")
+    return array
 
 
 def common_precision(tree: Any) -> Any:

@@ -6,9 +6,11 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
+from numpyro.contrib.control_flow import scan
 from numpyro.infer import MCMC, NUTS, SVI, Predictive, Trace_ELBO
 from numpyro.infer.autoguide import AutoDelta
 from scipy import special, stats
+from scipy.stats import weibull_min
 
 import jaxlife as jl
 
@@ -101,3 +103,17 @@ def test_svi_finds_the_mode_with_exact_and_censored_rows():
     svi = SVI(model, AutoDelta(model), numpyro.optim.Adam(0.05), Trace_ELBO())
     params = jax.jit(lambda key: svi.run(key, 500, progress_bar=False).params)(KEY)
     assert params["rate_auto_loc"] == pytest.approx((2 + 4 - 1) / (1 + 7 + 10), rel=1e-3)
+
+
+@pytest.mark.parametrize("plate", [False, True])
+def test_scan_stacks_parameters_of_unlike_shapes(plate):
+    seen, scales = np.array([[1.0, 2.0, 0.5], [3.0, 0.2, 1.5]]), np.array([1.0, 2.0, 3.0])
+
+    def step(shape, y):
+        with numpyro.plate("units", 3):
+            numpyro.sample("y", jl.Weibull(shape, 2.0 if plate else scales).to_numpyro(), obs=y)
+        return 2 * shape, None
+
+    found, _ = numpyro.infer.util.log_density(lambda: scan(step, jnp.ones(()), jnp.array(seen)), (), {}, {})
+    expected = weibull_min.logpdf(seen, [[1], [2]], scale=2.0 if plate else scales).sum()
+    assert found == pytest.approx(expected, rel=1e-5)
