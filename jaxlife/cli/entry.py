@@ -26,6 +26,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _show_warning
             output = getattr(importlib.import_module(f"jaxlife.cli.{module}"), function)(options)
+        if options.format != "table" and isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # these formats are files
         print(output.render(options.format), flush=True)
     except KeyboardInterrupt:
         print("\njaxlife: interrupted.", file=sys.stderr, flush=True)

@@ -51,7 +51,10 @@ def _load_sheet(content: bytes, sheet: Key | None) -> tuple[str, Grid]:
         else:
             names = [_find_sheet([entry.name for entry in sheets], sheet)]
         return _only_sheet_with_data({name: _grid(book, content, name) for name in names})
-    except damage as error:
+    except BaseException as error:
+        # A panic in the Rust reader is not an Exception, and its class cannot be imported.
+        if not isinstance(error, damage) and type(error).__name__ != "PanicException":
+            raise
         raise DataError(
             f"this is not a workbook that can be opened ({error}). It may be damaged, protected by a "
             "password or another kind of archive; save the data again as xlsx or CSV."

@@ -85,6 +85,16 @@ def test_names_stay_text(run, tmp_path, form, expected):
     assert [text for text in expected if text not in out] == []
 
 
+@pytest.mark.parametrize("form", ["csv", "markdown"])
+def test_files_keep_every_character_on_a_narrow_console(run, tmp_path, monkeypatch, form):
+    (tmp_path / "t.csv").write_text("site,time\nŁódź,1\nŁódź,2\n東京,3\n東京,5\n", encoding="utf-8")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", console := io.TextIOWrapper(io.BytesIO(), encoding="cp1252"))
+        run("fit", tmp_path / "t.csv", "--family", "exponential", "--by", "site", "--format", form)
+    written = console.buffer.getvalue().decode("utf-8")
+    assert "Łódź" in written and "東京" in written
+
+
 def test_simulate_matches_the_library(run):
     options = ["--params", "shape=1.5,scale=2", "--sizes", "10,25", "--reps", 300, "--censoring", 0.3]
     table = strict(run("simulate", "--family", "weibull", *options, "--format", "json").out)["table"]

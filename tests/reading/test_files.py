@@ -146,3 +146,14 @@ def test_round_trip(rows, marks, codes, encoding, quoting):
     sample = read(io.BytesIO(text.getvalue().encode(encoding)), decimal=decimal, quiet=True)
     assert sample.lower.tolist() == [time for time, _ in rows]
     assert sample.upper.tolist() == [time if failed else np.inf for time, failed in rows]
+
+
+def test_a_panic_in_the_workbook_reader_is_a_data_error(tmp_path, monkeypatch):
+    class Panicking:
+        def from_filelike(_):
+            raise type("PanicException", (BaseException,), {})("index out of range")
+
+    (tmp_path / "cut.xls").write_bytes(b"\xd0\xcf\x11\xe0" + bytes(600))
+    monkeypatch.setattr("python_calamine.CalamineWorkbook", Panicking)
+    with pytest.raises(DataError, match="may be damaged"):
+        read(tmp_path / "cut.xls")
