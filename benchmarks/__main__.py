@@ -9,7 +9,7 @@ from importlib.metadata import version
 
 from benchmarks import measure
 
-NAMES = ("throughput", "startup", "scale", "resilience", "bayes", "coverage", "statuses")
+NAMES = ("throughput", "startup", "scale", "resilience", "bayes", "coverage", "limits", "ranking", "statuses")
 
 
 def main() -> int:

@@ -3,10 +3,13 @@
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
+
 from jaxlife.cli.entry import say
 from jaxlife.cli.inputs import check_writable, chosen_family, load_data
 from jaxlife.cli.output import Output
 from jaxlife.data.sample import Sample
+from jaxlife.errors import whole_number
 from jaxlife.estimation.batches import Plan
 from jaxlife.execution.cache import use_cache
 from jaxlife.inference.batch import run_batch
@@ -14,6 +17,7 @@ from jaxlife.inference.comparison import named_families, run_comparison
 from jaxlife.inference.fit import Fit, fit as fit_one
 from jaxlife.inference.summaries import CRITERIA, critical_value
 from jaxlife.inference.text import Display
+from jaxlife.reporting.limits import Choice, choose_each, group_notes, on_parameters
 from jaxlife.reporting.tables import records
 from jaxlife.terminal import progress_bar
 
@@ -41,17 +45,22 @@ def compare(options: Namespace) -> Output:
     payload = {
         "criterion": ranking.criterion,
         "best": best,
+        "recommended": ranking.recommended.family.name if best else None,
+        "reason": ranking._verdict,
         "n": sample.n,
         "table": table,
         "notes": ranking.notes,
     }
-    return Output([ranking._display()], payload, Display("", ranking._columns, ranking.notes))
+    return Output(
+        [ranking._display()], payload, Display("", ranking._columns, [ranking._verdict, *ranking.notes])
+    )
 
 
 def fit(options: Namespace) -> Output:
     """Fit one family."""
     family = chosen_family(options)
     critical_value(options.level)
+    whole_number("seed", options.seed, 0)
     if options.by and options.save:
         raise ValueError("--save stores one fit, so it cannot be used with --by; use --format json.")
     for path in (options.report, options.save):
@@ -63,27 +72,39 @@ def fit(options: Namespace) -> Output:
     (sample,) = samples.values()
     with progress_bar("fitting", None):
         result = fit_one(family, sample, estimator=options.estimator)
-        limits = result.confint(level=options.level, method=options.ci, seed=options.seed)
+        found, (choice,) = _limits(options, result, [result])
+    limits = {name: (np.ravel(low).item(), np.ravel(high).item()) for name, (low, high) in found.items()}
     if options.save:
         result.save(options.save)
     _report(options, result, summary, limits)
     overall = {"family": family.name, "loglik": result.loglik, "n": result.n, "status": result.status}
     columns = result._estimate_columns(limits) | {k: [v] * len(limits) for k, v in overall.items()}
-    display = result._display_with(limits, options.level, options.ci)
-    return Output([display], _record(result, limits, options), Display("", columns, []))
+    account = group_notes([result], [choice], options.level) if choice.reason else []
+    display = result._display_with(limits, options.level, choice.method, *account)
+    flat = Display("", columns, account)
+    return Output([display], _record(result, limits, choice, options), flat)
+
+
+def _limits(options: Namespace, result: Any, fits: list[Fit]) -> tuple[dict, list[Choice]]:
+    """By the method asked for, or else by the one that suits each fit."""
+    if options.ci is None:
+        choices = choose_each(fits, options.level)
+        return on_parameters(fits, choices, options.level, options.seed), choices
+    limits = result.confint(level=options.level, method=options.ci, seed=options.seed)
+    return limits, [Choice(options.ci)] * len(fits)
 
 
 def _fit_groups(options: Namespace, plan: Plan, samples: dict[str, Sample], summary: str) -> Output:
     with progress_bar("groups", len(samples)) as advance:
         batch = run_batch(plan, samples, progress=advance)
-    with progress_bar("intervals", None):
-        limits = batch.confint(level=options.level, method=options.ci, seed=options.seed)
-    _report(options, batch, summary, limits)
     fits = list(batch)
+    with progress_bar("intervals", None):
+        limits, choices = _limits(options, batch, fits)
+    _report(options, batch, summary, limits)
     rows = [
         {
             "group": group,
-            **_record(each, {k: (low[i], high[i]) for k, (low, high) in limits.items()}, options),
+            **_record(each, {k: (low[i], high[i]) for k, (low, high) in limits.items()}, choices[i], options),
         }
         | {"n": samples[group].n}
         for i, (group, each) in enumerate(zip(samples, fits, strict=True))
@@ -99,17 +120,27 @@ def _fit_groups(options: Namespace, plan: Plan, samples: dict[str, Sample], summ
     notes = [
         f"{status}, as in group {row['group']}: {row['message']}" for status, row in first_of_each.items()
     ]
-    title = f"{plan.family.name} for each {options.by}, with {options.level * 100:g}% {options.ci} intervals"
-    flat = Display("", columns | {"message": [each.message for each in fits]}, [])
-    return Output([Display(title, columns, notes)], rows, flat)
+    methods = [choice.method for choice in choices]
+    used = dict.fromkeys(method for method, each in zip(methods, fits, strict=True) if each.converged)
+    title = f"{plan.family.name} for each {options.by}, with {options.level * 100:g}% "
+    title += f"{' or '.join(used or methods[:1])} intervals"
+    reasons = group_notes(fits, choices, options.level) if any(choice.reason for choice in choices) else []
+    flat = Display("", columns | {"message": [each.message for each in fits], "ci": methods}, reasons)
+    shown = columns | {"ci": methods} if len(used) > 1 else columns
+    return Output([Display(title, shown, reasons + notes)], rows, flat)
 
 
-def _record(result: Fit, limits: dict, options: Namespace) -> dict[str, Any]:
+def _record(result: Fit, limits: dict, choice: Choice, options: Namespace) -> dict[str, Any]:
     return {
         "family": result.family.name,
         "fixed": result.family.fixed,
         **{key: getattr(result, key) for key in ("estimator", "params", "se", "loglik", "n", *CRITERIA)},
-        "ci": {"method": options.ci, "level": options.level, "limits": limits},
+        "ci": {
+            "method": choice.method,
+            "level": options.level,
+            "limits": limits,
+            "reason": choice.reason or None,
+        },
         **{key: getattr(result, key) for key in ("status", "converged", "message")},
     }
 
@@ -119,6 +150,7 @@ def _report(options: Namespace, result: Any, summary: str, limits: dict | None =
         return
     from jaxlife.reporting.report import write_report
 
-    method = {} if limits is None else {"limits": limits, "level": options.level, "method": options.ci}
-    write_report(options.report, result, source=options.data, summary=summary, **method)
+    method = {} if limits is None else {"level": options.level, "method": options.ci, "seed": options.seed}
+    with progress_bar("report", None):
+        write_report(options.report, result, source=options.data, summary=summary, limits=limits, **method)
     say(f"Wrote {options.report}.")

@@ -136,7 +136,9 @@ def _fit_options(parser: argparse.ArgumentParser) -> None:
     _data_options(parser)
     _model_options(parser)
     methods = ("log", "wald", "profile", "bootstrap")
-    parser.add_argument("--ci", choices=methods, default="log", help="interval method (default: log)")
+    parser.add_argument(
+        "--ci", choices=methods, help="interval method (default: log; bootstrap under 30 failures)"
+    )
     parser.add_argument("--estimator", choices=_ESTIMATORS, default="mle", help="(default: mle)")
     parser.add_argument("--by", metavar="COLUMN", help="fit each group in this column, all in one batch")
     parser.add_argument("--save", metavar="FILE", help="also save the fit, for jaxlife.load")

@@ -16,7 +16,7 @@ from jaxlife.data.sample import Sample, describe_counts
 from jaxlife.errors import FitWarning, require_choice
 from jaxlife.estimation.batches import Plan, admit
 from jaxlife.execution.devices import in_parallel
-from jaxlife.inference import goodness
+from jaxlife.inference import advice, goodness
 from jaxlife.inference.fit import Fit, fit_quietly
 from jaxlife.inference.summaries import CRITERIA
 from jaxlife.inference.text import Display, Displayed
@@ -103,6 +103,16 @@ class Comparison(Displayed):
             raise ValueError("no family converged, so none is best; each fit's message says why.")
         return first
 
+    @property
+    def recommended(self) -> Fit:
+        """The simplest family within 2 of the best criterion, among those with no `caution`.
+
+        If every converged family has one, the choice is among those with the fewest, and `notes` says so.
+        """
+        if self._recommendation is None:
+            raise ValueError("no family converged, so none is recommended; each fit's message says why.")
+        return self.fits[self._recommendation.name]
+
     @functools.cached_property
     def table(self) -> pd.DataFrame:
         """A row for each family. `delta` and `weight` are among the converged fits alone."""
@@ -116,8 +126,31 @@ class Comparison(Displayed):
         notes = [
             f"{name} is the same model as {twin}, in another form." for name, twin in self._twins.items()
         ]
-        notes += [f"{name}: {fit.message}" for name, fit in self.fits.items() if fit.status != "converged"]
+        for name, fit in self.fits.items():
+            remarks = [f"{advice.describe(found)}."] if (found := self._cautions[name]) else []
+            if remarks := remarks + [fit.message] * (fit.status != "converged"):
+                notes.append(f"{name}: {' '.join(remarks)}")
+        notes += dict.fromkeys(c.meaning for found in self._cautions.values() for c in found if c.meaning)
+        notes += self._recommendation.remarks if self._recommendation else []
         return notes if goodness.has_statistics(self.data) else [*notes, goodness.UNAVAILABLE]
+
+    @functools.cached_property
+    def _cautions(self) -> dict[str, list[advice.Caution]]:
+        return {name: advice.cautions_of(fit) for name, fit in self.fits.items()}
+
+    @functools.cached_property
+    def _recommendation(self) -> advice.Recommendation | None:
+        return advice.recommend(self.fits, self._cautions, self.criterion)
+
+    @property
+    def _verdict(self) -> str:
+        if self._recommendation is None:
+            return "No family converged, so none is recommended."
+        return f"{self._recommendation.name} is recommended. {self._recommendation.reason}"
+
+    @property
+    def _caution_labels(self) -> list[str]:
+        return [", ".join(caution.label for caution in found) for found in self._cautions.values()]
 
     @functools.cached_property
     def _twins(self) -> dict[str, str]:
@@ -151,6 +184,7 @@ class Comparison(Displayed):
         columns["note"] = [
             f"same model as {self._twins[name]}" if name in self._twins else "" for name in self.fits
         ]
+        columns["caution"] = list(map(advice.describe, self._cautions.values()))
         return columns
 
     def _statistics(self, fit: Fit) -> np.ndarray:
@@ -160,9 +194,8 @@ class Comparison(Displayed):
 
     def _display(self) -> Display:
         columns = {name: values for name, values in self._columns.items() if name != "note"}
-        return Display(
-            f"Ranked by {self.criterion}, {describe_counts(self.data)}", columns, self.notes, ".3f"
-        )
+        title = f"{self._verdict} Ranked by {self.criterion}, {describe_counts(self.data)}"
+        return Display(title, columns | {"caution": self._caution_labels}, self.notes, ".3f")
 
 
 class LikelihoodRatio(NamedTuple):

@@ -291,7 +291,9 @@ class Fit(Displayed):
     def _display(self) -> Display:
         return self._display_with(self.confint(), 0.95, "log")
 
-    def _display_with(self, limits: Mapping[str, tuple], level: float, method: str) -> Display:
+    def _display_with(
+        self, limits: Mapping[str, tuple], level: float, method: str, account: str = ""
+    ) -> Display:
         columns = self._estimate_columns(limits)
         counts = "" if self.data is None else f", {describe_counts(self.data)}"
         criteria = ", ".join(
@@ -299,7 +301,7 @@ class Fit(Displayed):
         )
         notes = [
             f"log-likelihood {self.loglik:.4f}, {criteria}",
-            f"Limits: {level * 100:g}%, by the {method} method.",
+            account or f"Limits: {level * 100:g}%, by the {method} method.",
             f"Status {self.status}. {self.message}",
         ]
         return Display(f"{self.family.name} by {ESTIMATORS[self.estimator].title}{counts}", columns, notes)

@@ -13,7 +13,7 @@ from jaxlife.inference.comparison import Comparison
 from jaxlife.inference.fit import Fit
 
 _OTHER_WAYS = {
-    Comparison: "pass its .best, or use plot.comparison",
+    Comparison: "pass its .recommended or .best, or use plot.comparison",
     BatchFit: "pass one of its fits, such as batch[0]",
     Family: "fit it first, or use plot.shapes",
 }

@@ -5,16 +5,17 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from jaxlife.data.sample import Sample
+from jaxlife.inference import calibration
+from jaxlife.inference.advice import NEAR_TIE
 from jaxlife.inference.comparison import Comparison
 from jaxlife.inference.fit import Fit
 
 _FEW_FAILURES = 10
-_NEAR_TIE = 2.0
 
 
 def about_data(sample: Sample) -> list[str]:
     """What limits any fit to this sample."""
-    notes, failures = [], _failures(sample)
+    notes, failures = [], calibration.failures(sample)
     if not failures:
         notes.append("No unit failed, so the data only show that life is longer than the times seen.")
     elif failures < _FEW_FAILURES:
@@ -39,15 +40,18 @@ def about_fit(fit: Fit, lives: Mapping[str, float]) -> list[str]:
     ]
 
 
-def about_ranking(ranking: Comparison) -> list[str]:
-    """Say so when the data do not single out one family."""
-    rivals = zip(list(ranking.fits)[1:], ranking._columns["delta"][1:], strict=True)
-    close = [name for name, delta in rivals if delta < _NEAR_TIE and name not in ranking._twins]
+def about_ranking(ranking: Comparison, name: str) -> list[str]:
+    """Say so when the data do not single out the family of this name."""
+    delta = ranking._columns["delta"]
+    gaps = dict(zip(ranking.fits, delta - delta[list(ranking.fits).index(name)], strict=True))
+    close = [
+        other for other, gap in gaps.items() if abs(gap) < NEAR_TIE and other not in (name, *ranking._twins)
+    ]
     if not close:
         return []
     return [
-        f"The data do not clearly favour the best family over {', '.join(close)}: the difference in the "
-        f"criterion is under {_NEAR_TIE:g}. Check whether their lives lead to the same decision."
+        f"The data do not clearly favour {name} over {', '.join(close)}: the difference in the "
+        f"criterion is under {NEAR_TIE:g}. Check whether their lives lead to the same decision."
     ]
 
 
@@ -60,17 +64,13 @@ def about_groups(fits: Sequence[Fit], medians: np.ndarray) -> list[str]:
             fit.status == "local_maximum" for fit, _ in fitted
         ),
         f"fitted on fewer than {_FEW_FAILURES} failures, whose estimates and limits are rough": sum(
-            _failures(fit.data) < _FEW_FAILURES for fit, _ in fitted
+            calibration.failures(fit.data) < _FEW_FAILURES for fit, _ in fitted
         ),
         "whose median life is extrapolated beyond their last time": sum(
             median > _last_seen(fit.data) for fit, median in fitted
         ),
     }
     return [f"Groups {trouble}: {count:,} of {len(fits):,}." for trouble, count in counts.items() if count]
-
-
-def _failures(sample: Sample) -> float:
-    return sample.weights[np.isfinite(sample.upper)].sum()
 
 
 def _last_seen(sample: Sample) -> float:

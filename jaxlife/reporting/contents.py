@@ -6,11 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxlife.execution.devices import in_parallel
 from jaxlife.inference.batch import BatchFit
 from jaxlife.inference.comparison import Comparison
 from jaxlife.inference.fit import Fit
 from jaxlife.inference.text import Display, cell
 from jaxlife.reporting import cautions, pictures
+from jaxlife.reporting.limits import (
+    Choice,
+    choose,
+    choose_each,
+    group_notes,
+    note_on_lives,
+    note_on_parameters,
+    on_lives,
+    on_parameters,
+)
 from jaxlife.solver.estimators import ESTIMATORS
 
 LIVES = {"B10 life": 0.1, "Median life": 0.5}
@@ -25,12 +36,7 @@ _HEADINGS = {
     "w_star": "W*",
     "cvm": "CvM",
 }
-_METHODS = {
-    "log": "Wald intervals on the log or other unconstrained scale",
-    "wald": "Wald intervals",
-    "profile": "profile-likelihood intervals",
-    "bootstrap": "bootstrap intervals",
-}
+_ASSUMPTION = "They assume that the family is right."
 _LIFE_NOTE = "B10 life is the age by which 10% of units fail, and median life the age by which half do."
 
 
@@ -43,22 +49,51 @@ class Page(NamedTuple):
     tables: list[Display]
     pictures: list[pictures.Picture]
     appendices: list[Display]  # long tables, which come after the pictures
+    basis: str = ""  # of the highlights' limits
 
 
-def of_fit(fit: Fit, limits: Mapping[str, tuple], level: float, method: str) -> Page:
+class Settings(NamedTuple):
+    """How limits are found. `method` is for parameters alone; None leaves it to suit each fit."""
+
+    level: float
+    method: str | None
+    seed: int
+
+    def on_parameters(self, choice: Choice) -> Choice:
+        """The user's method, or else the one chosen."""
+        return choice if self.method is None else Choice(self.method)
+
+    def limits(self, fit: Fit, choice: Choice) -> Mapping[str, tuple]:
+        """One fit's limits on its parameters."""
+        if self.method is not None:
+            return fit.confint(level=self.level, method=self.method, seed=self.seed)
+        found = on_parameters([fit], [choice], self.level, self.seed)
+        return {name: (low[0], high[0]) for name, (low, high) in found.items()}
+
+    def lives(self, fits: list[Fit], choices: list[Choice]) -> np.ndarray:
+        """For each fit of one family, a row of estimate, lower and upper for each of `LIVES`."""
+        return on_lives(fits, choices, list(LIVES.values()), self.level, self.seed)
+
+
+def of_fit(fit: Fit, limits: Mapping[str, tuple] | None, settings: Settings) -> Page:
     """The page for one fit."""
+    level, choice = settings.level, choose(fit, settings.level)
+    limits = settings.limits(fit, choice) if limits is None else limits
     verdict = f"{fit.family.name}, fitted by {ESTIMATORS[fit.estimator].title}"
     verdict += "." if fit.converged else ", did not converge, so no lives or limits are given."
-    tables = [_estimates("Estimates", fit, limits, level, method)]
+    tables = [_estimates("Estimates", fit, limits, level, settings.on_parameters(choice))]
     measures = {name: [getattr(fit, name)] for name in ("loglik", "aic", "aicc", "bic", "hqic", "status")}
     tables.append(Display("Fit", _headed(measures), [], ".3f"))
     warnings = [] if fit.status == "converged" else [fit.message]
     warnings += cautions.about_fit(fit, LIVES)
-    return Page(verdict, _highlights(fit, level), warnings, tables, pictures.of_fit(fit, level), [])
+    highlights = _highlights(settings.lives([fit], [choice])[0], level) if fit.converged else []
+    basis = f"{note_on_lives(choice, level)} {_ASSUMPTION}"
+    return Page(verdict, highlights, warnings, tables, pictures.of_fit(fit, level), [], basis)
 
 
-def of_comparison(ranking: Comparison, level: float, method: str) -> Page:
-    """The page for a ranking, led by its best fit."""
+def of_comparison(ranking: Comparison, settings: Settings) -> Page:
+    """The page for a ranking, led by the recommended family."""
+    level = settings.level
     converged = {name: fit for name, fit in ranking.fits.items() if fit.converged}
     criterion = _HEADINGS[ranking.criterion]
     shown = ("family", ranking.criterion, "delta", "weight", "status", "k", "loglik", "ks", "ad")
@@ -68,39 +103,53 @@ def of_comparison(ranking: Comparison, level: float, method: str) -> Page:
         del columns["ks"], columns["ad"]
     else:
         note += " KS and AD are the Kolmogorov-Smirnov and Anderson-Darling distances from the data."
-    tables = [Display("Ranking", _headed(columns), [note], ".3f")]
+    tables = [Display("Ranking", _headed(columns | {"caution": ranking._caution_labels}), [note], ".3f")]
     drawn = pictures.of_comparison(ranking, level)
-    if not converged:
+    if ranking._recommendation is None:
         verdict = "No family converged, so none is best and no lives or limits are given."
         return Page(verdict, [], [*cautions.about_data(ranking.data), *ranking.notes], tables, drawn, [])
 
-    name, best = next(iter(converged.items()))
-    limits = {key: fit.confint(level=level, method=method) for key, fit in converged.items()}
-    tables.append(_estimates(f"Estimates for {name}", best, limits[name], level, method))
-    lives = {
-        "Family": list(converged),
-        **_life_columns(np.array([_lives(f, level) for f in converged.values()])),
-    }
-    tables.append(Display("Life under each family", lives, [_LIFE_NOTE, _life_limits_note(level)], ".5g"))
+    (name, _, remarks), leader = ranking._recommendation, ranking.recommended
+    fits = {name: leader} | converged
+    hindrance = "only the recommended family is bootstrapped"
+    choices = {key: choose(fit, level, None if key == name else hindrance) for key, fit in fits.items()}
+
+    def find(key: str) -> tuple[Mapping[str, tuple], np.ndarray]:
+        return settings.limits(fits[key], choices[key]), settings.lives([fits[key]], [choices[key]])[0]
+
+    limits, lives = zip(*in_parallel(find, fits), strict=True)
+    ours, theirs = choices[name], choices[list(fits)[-1]]
+    tables.append(_estimates(f"Estimates for {name}", leader, limits[0], level, settings.on_parameters(ours)))
+    notes = [note_on_lives(ours, level, "" if ours == theirs else f" under {name}")]
+    notes += [note_on_lives(theirs, level, " under the others")] * (ours != theirs)
+    by_family = {"Family": list(fits), **_life_columns(np.array(lives))}
+    tables.append(Display("Life under each family", by_family, [_LIFE_NOTE, *notes, _ASSUMPTION], ".5g"))
     others: dict[str, list] = collections.defaultdict(list)
-    for other, fit in list(converged.items())[1:]:
+    for (other, fit), found in list(zip(fits.items(), limits, strict=True))[1:]:
         others["family"] += [other] * len(fit.params)
-        for heading, values in fit._estimate_columns(limits[other]).items():
+        for heading, values in fit._estimate_columns(found).items():
             others[heading] += values
-    rest = Display("Estimates for the other families", _headed(others), [_limits_note(level, method)], ".5g")
-    verdict = f"{name} has the lowest {criterion} of the {len(ranking.fits)} families tried."
-    if len(converged) < len(ranking.fits):
-        verdict = f"{name} has the lowest {criterion} of those that converged: "
-        verdict += f"{len(converged)} of the {len(ranking.fits)} families tried."
-    verdict = verdict if len(ranking.fits) > 1 else f"{name} was the only family tried."
-    warnings = [*cautions.about_ranking(ranking), *cautions.about_fit(best, LIVES), *ranking.notes]
-    return Page(verdict, _highlights(best, level), warnings, tables, drawn, [rest] if others else [])
+    notes = [note_on_parameters(settings.on_parameters(theirs), level)]
+    rest = [Display("Estimates for the other families", _headed(others), notes, ".5g")] if others else []
+    verdict = " ".join([ranking._verdict, *remarks])
+    if 1 < len(converged) < len(ranking.fits):
+        verdict += f" Of the {len(ranking.fits)} families tried, {len(converged)} converged."
+    warnings = [*cautions.about_ranking(ranking, name), *cautions.about_fit(leader, LIVES)]
+    warnings += [note for note in ranking.notes if note not in remarks]
+    basis = f"{note_on_lives(ours, level)} {_ASSUMPTION}"
+    return Page(verdict, _highlights(lives[0], level), warnings, tables, drawn, rest, basis)
 
 
-def of_groups(batch: BatchFit, limits: Mapping[str, tuple], level: float, method: str) -> Page:
+def of_groups(batch: BatchFit, limits: Mapping[str, tuple] | None, settings: Settings) -> Page:
     """The page for one family fitted to each group."""
     fits, names = list(batch), [str(key) for key in batch._keys or range(len(batch))]
-    lives = np.array([_lives(fit, level) for fit in fits])
+    level, method, seed = settings
+    choices = choose_each(fits, level)
+    if limits is None and method is not None:
+        limits = batch.confint(level=level, method=method, seed=seed)
+    elif limits is None:
+        limits = on_parameters(fits, choices, level, seed)
+    lives = settings.lives(fits, choices)
     counts = collections.Counter(batch.status)
     by_status = Display("Status", {"Status": list(counts), "Groups": list(counts.values())}, [])
     sizes = [cell(n, ".10g") for n in batch.n]
@@ -110,7 +159,12 @@ def of_groups(batch: BatchFit, limits: Mapping[str, tuple], level: float, method
         estimates = np.where(batch.converged, batch.params[name], np.nan)
         heading = f"{name} (parameter)" if name in columns else name
         columns[heading] = list(map(_with_limits, zip(estimates, low, high, strict=True)))
-    notes = [_LIFE_NOTE, _life_limits_note(level), _limits_note(level, method)]
+    if len({choice.method for choice, fit in zip(choices, fits, strict=True) if fit.converged}) > 1:
+        columns["Limits on lives"] = [
+            c.for_lives if f.converged else "-" for c, f in zip(choices, fits, strict=True)
+        ]
+    notes = [_LIFE_NOTE, *group_notes(fits, choices, level, lives=True), _ASSUMPTION]
+    notes += group_notes(fits, list(map(settings.on_parameters, choices)), level)
     tables = [Display("Groups", columns, ["Limits are in brackets.", *notes])]
     troubled = [(name, fit) for name, fit in zip(names, fits, strict=True) if fit.status != "converged"]
     if troubled:
@@ -121,13 +175,6 @@ def of_groups(batch: BatchFit, limits: Mapping[str, tuple], level: float, method
     drawn = pictures.of_groups(names, dict(zip(LIVES, lives.swapaxes(0, 1), strict=True)), level)
     warnings = cautions.about_groups(fits, lives[:, -1, 0])
     return Page(verdict, [], warnings, [by_status], drawn, tables)
-
-
-def _lives(fit: Fit, level: float) -> np.ndarray:
-    """A row of estimate, lower and upper for each of `LIVES`."""
-    if not fit.converged:
-        return np.full((len(LIVES), 3), np.nan)
-    return fit.predict("ppf", list(LIVES.values()), level=level).to_numpy()[:, 1:]
 
 
 def _life_columns(lives: np.ndarray) -> dict[str, list[str]]:
@@ -144,30 +191,24 @@ def _with_limits(numbers: Any) -> str:
     return estimate if estimate == "-" else f"{estimate} {limits}"
 
 
-def _highlights(fit: Fit, level: float) -> list[tuple[str, str, str]]:
-    if not fit.converged:
-        return []
+def _highlights(lives: np.ndarray, level: float) -> list[tuple[str, str, str]]:
     return [
         (
             f"{name} ({share:.0%} failed)",
             _number(at),
             f"{level * 100:g}% limits {_number(low)} to {_number(high)}",
         )
-        for (name, share), (at, low, high) in zip(LIVES.items(), _lives(fit, level), strict=True)
+        for (name, share), (at, low, high) in zip(LIVES.items(), lives, strict=True)
     ]
 
 
-def _estimates(title: str, fit: Fit, limits: Mapping[str, tuple], level: float, method: str) -> Display:
-    note = _limits_note(level, method) if fit.converged else "These values are only where the search stopped."
+def _estimates(title: str, fit: Fit, limits: Mapping[str, tuple], level: float, choice: Choice) -> Display:
+    note = (
+        note_on_parameters(choice, level)
+        if fit.converged
+        else "These values are only where the search stopped."
+    )
     return Display(title, _headed(fit._estimate_columns(limits)), [note], ".5g")
-
-
-def _limits_note(level: float, method: str) -> str:
-    return f"Limits on parameters are {level * 100:g}% {_METHODS[method]}."
-
-
-def _life_limits_note(level: float) -> str:
-    return f"Limits on lives are at {level * 100:g}%, by the delta method, and assume the family is right."
 
 
 def _headed(columns: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxlife import plot
+from jaxlife.inference.calibration import FEW_FAILURES, failures
 from jaxlife.inference.comparison import Comparison
 from jaxlife.inference.fit import Fit
 from jaxlife.plot.style import INK, finish, next_pen, plain, use_log
@@ -32,17 +33,20 @@ def of_fit(fit: Fit, level: float) -> list[Picture]:
     """How one fit compares with its data."""
     if not has_curve(fit):
         return [] if fit.data is None else _of_data(fit.data, level)
-    name = fit.family.name
+    name, bands = fit.family.name, ""
+    if fit.converged:
+        bands = "The curve's band is pointwise, by the delta method"
+        bands += ", and rough with so few failures." if failures(fit.data) < FEW_FAILURES else "."
     return [
         _picture(
             functools.partial(plot.survival, fit, level=level),
             f"Survival against time: the fitted {name} curve over the nonparametric estimate",
-            "Survival. A good fit follows the steps, which assume no family. Limits are pointwise.",
+            "Survival. A good fit follows the steps, which assume no family. " + bands,
         ),
         _picture(
             functools.partial(plot.weibull_paper, fit, level=level),
             f"The data and the fitted {name} curve on Weibull probability paper",
-            "Weibull paper, which magnifies early failures. A good fit passes through the points.",
+            "Weibull paper, which magnifies early failures. A good fit passes through the points. " + bands,
         ),
         _picture(
             functools.partial(plot.density, fit),
@@ -52,17 +56,16 @@ def of_fit(fit: Fit, level: float) -> list[Picture]:
         _picture(
             functools.partial(plot.hazard, fit, level=level),
             f"The fitted {name} hazard rate against time",
-            "Hazard: the failure rate of units still working. A rising curve means wear-out.",
+            "Hazard: the failure rate of units still working. A rising curve means wear-out. " + bands,
         ),
     ]
 
 
 def of_comparison(ranking: Comparison, level: float) -> list[Picture]:
-    """The leading families together, and then the best alone."""
-    first = next(iter(ranking.fits.values()))
-    if not first.converged:
+    """The leading families together, and then the recommended one alone."""
+    if ranking._recommendation is None:
         return _of_data(ranking.data, level)
-    survival, paper, _, hazard = singly = of_fit(first, level)
+    survival, paper, _, hazard = singly = of_fit(ranking.recommended, level)
     if len(ranking.fits) == 1:
         return singly
     overlay = _picture(

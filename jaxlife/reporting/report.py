@@ -26,7 +26,8 @@ def write_report(
     summary: str,
     limits: Mapping[str, tuple] | None = None,
     level: float = 0.95,
-    method: str = "log",
+    method: str | None = None,
+    seed: int = 0,
 ) -> None:
     """Write the page, which has no scripts and makes no requests.
 
@@ -35,18 +36,19 @@ def write_report(
         result: what to report on.
         source: the name of the data.
         summary: the plain-text account of what was read.
-        limits: what `result.confint(level=level, method=method)` returned; computed if left out.
+        limits: the limits of the parameters, as from `result.confint`; computed if left out.
         level: the confidence level of all limits.
-        method: how the limits of the parameters were found.
+        method: how the limits of the parameters were found. By default, as those of lives always are, by the
+            method that suits the number of failures.
+        seed: for any bootstrap.
     """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         if isinstance(result, Comparison):
-            page = contents.of_comparison(result, level, method)
+            page = contents.of_comparison(result, contents.Settings(level, method, seed))
         else:
-            limits = result.confint(level=level, method=method) if limits is None else limits
             build = contents.of_fit if isinstance(result, Fit) else contents.of_groups
-            page = build(result, limits, level, method)  # type: ignore[arg-type]
+            page = build(result, limits, contents.Settings(level, method, seed))  # type: ignore[arg-type]
     # The reader of the page needs these more than the terminal does.
     raised = [str(warning.message) for warning in caught if issubclass(warning.category, FitWarning)]
     environment = jinja2.Environment(

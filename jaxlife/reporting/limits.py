@@ -1,0 +1,147 @@
+"""The limits that the command line and the report give: calibrated ones where failures are few."""
+
+import collections
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxlife.inference import answers, intervals, summaries
+from jaxlife.inference.calibration import FEW_FAILURES, failures, obstacle
+from jaxlife.inference.fit import Fit, warn_of_replicates
+from jaxlife.inference.prediction import Question
+from jaxlife.solver.rows import concatenate, take
+from jaxlife.solver.status import Estimates
+
+N_BOOT = 999
+_MOST_BOOTSTRAPS = 30
+_HIGHEST_LEVEL = 0.99  # that so many replicates can calibrate
+_FEW = f"there are under {FEW_FAILURES} failures"
+_ON_PARAMETERS = {
+    "log": "Wald intervals on the log or other unconstrained scale",
+    "wald": "Wald intervals",
+    "profile": "profile-likelihood intervals",
+    "bootstrap": "bootstrap-calibrated likelihood-ratio intervals",
+}
+_ON_LIVES = {
+    "delta": "the delta method",
+    "profile": "the profile likelihood",
+    "bootstrap": "the bootstrap-calibrated likelihood ratio",
+}
+
+
+class Choice(NamedTuple):
+    """A method of `confint`, and why it was chosen unless it is the usual one or the user's own."""
+
+    method: str
+    reason: str = ""
+
+    @property
+    def for_lives(self) -> str:
+        """The method of `predict` that matches."""
+        return self.method if self.method in _ON_LIVES else "delta"
+
+    def on_parameters(self) -> str:
+        """To follow "95%"."""
+        return _ON_PARAMETERS[self.method] + self._because
+
+    def on_lives(self) -> str:
+        """To follow "by"."""
+        return _ON_LIVES[self.for_lives] + self._because
+
+    @property
+    def _because(self) -> str:
+        return f", as {self.reason}" if self.reason else ""
+
+
+def choose(fit: Fit, level: float, hindrance: str | None = None) -> Choice:
+    """The best method that a fit can afford. `hindrance` is a reason not to bootstrap."""
+    if not fit.converged or failures(fit.data) >= FEW_FAILURES:
+        return Choice("log")
+    if level > _HIGHEST_LEVEL:
+        hindrance = f"the level is too high for {N_BOOT} replicates"
+    if not (hindrance := hindrance or obstacle(fit.data)):
+        return Choice("bootstrap", _FEW)
+    if fit.estimator == "mle":
+        return Choice("profile", f"{_FEW} and {hindrance}")
+    return Choice("log", f"{hindrance}; they are rough, since {_FEW}")
+
+
+def choose_each(fits: Sequence[Fit], level: float) -> list[Choice]:
+    """The method for each of a family's groups."""
+    few = sum(fit.converged and failures(fit.data) < FEW_FAILURES for fit in fits)
+    crowd = (
+        f"over {_MOST_BOOTSTRAPS} such groups are too many to bootstrap" if few > _MOST_BOOTSTRAPS else None
+    )
+    return [choose(fit, level, crowd) for fit in fits]
+
+
+def on_parameters(
+    fits: Sequence[Fit], choices: Sequence[Choice], level: float, seed: int
+) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """As from `BatchFit.confint`, for fits of one family, each by the method chosen for it."""
+    plan, estimates = fits[0]._plan, _stacked(fits)
+    limits = summaries.wald_limits(plan.family, estimates, level, "log")
+    free, replicates = np.full((*estimates.unconstrained.shape, 2), np.nan), collections.Counter[str]()
+    if index := _using("profile", fits, choices):
+        free[index] = intervals.by_profile(plan, [fits[i].data for i in index], take(estimates, index), level)
+    for i in _using("bootstrap", fits, choices):
+        free[i], counts = intervals.by_bootstrap(
+            plan, fits[i].data, fits[i]._estimates, level, N_BOOT, seed + i
+        )
+        replicates.update(counts)
+    _warn_of_failed(replicates)
+    usual, better = [choice.method == "log" for choice in choices], summaries.named_limits(plan.family, free)
+    return {name: (*np.where(usual, limits[name], better[name]),) for name in limits}
+
+
+def on_lives(
+    fits: Sequence[Fit], choices: Sequence[Choice], shares: Sequence[float], level: float, seed: int
+) -> np.ndarray:
+    """For each fit of one family and each share failed: the life, and its lower and upper limit."""
+    lives, question = np.full((len(fits), len(shares), 3), np.nan), Question.of("ppf", shares)
+    for method in answers.METHODS:
+        if index := _using(method, fits, choices):
+            some = [fits[i] for i in index]
+            arguments = some[0]._plan, [fit.data for fit in some], _stacked(some), question, level, method
+            found = answers.answer(*arguments, n_boot=N_BOOT, seed=seed)
+            lives[index] = np.stack(found[:3], axis=-1)
+            _warn_of_failed(found.replicates or {})
+    return lives
+
+
+def group_notes(
+    fits: Sequence[Fit], choices: Sequence[Choice], level: float, lives: bool = False
+) -> list[str]:
+    """A sentence for each method in use, with the number of its groups."""
+    counts = collections.Counter(choice for fit, choice in zip(fits, choices, strict=True) if fit.converged)
+    notes = []
+    for choice, count in counts.items():
+        where = "" if len(counts) == 1 else f" in {count:,} group{'s' * (count > 1)}"
+        notes.append(
+            note_on_lives(choice, level, where) if lives else note_on_parameters(choice, level, where)
+        )
+    return notes
+
+
+def note_on_parameters(choice: Choice, level: float, where: str = "") -> str:
+    """How limits on parameters were found."""
+    return f"Limits on parameters{where} are {level * 100:g}% {choice.on_parameters()}."
+
+
+def note_on_lives(choice: Choice, level: float, where: str = "") -> str:
+    """How limits on lives were found."""
+    return f"Limits on lives{where} are at {level * 100:g}%, by {choice.on_lives()}."
+
+
+def _using(method: str, fits: Sequence[Fit], choices: Sequence[Choice]) -> list[int]:
+    return [i for i, choice in enumerate(choices) if choice.for_lives == method and fits[i].converged]
+
+
+def _stacked(fits: Sequence[Fit]) -> Estimates:
+    return concatenate([take(fit._estimates, None) for fit in fits])
+
+
+def _warn_of_failed(replicates: dict[str, int]) -> None:
+    if "not_converged" in replicates:
+        warn_of_replicates(replicates)
