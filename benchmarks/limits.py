@@ -7,7 +7,8 @@ import numpy as np
 
 import jaxlife as jl
 from benchmarks.measure import report
-from jaxlife.estimation.batches import Plan, searches
+from jaxlife.estimation.batches import searches
+from jaxlife.estimation.plan import Plan
 from jaxlife.estimation.walk import position_of
 from jaxlife.inference.answers import answer
 from jaxlife.inference.bands import hold_at_truth

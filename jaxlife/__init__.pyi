@@ -38,8 +38,14 @@ from .catalogue.named import (
 from .catalogue.registry import families as families, family as family
 from .data.sample import Sample as Sample
 from .distributions.distribution import Distribution as Distribution
-from .errors import DataError as DataError, FitWarning as FitWarning, IntegrationWarning as IntegrationWarning
-from .estimation.pure import information as information, loglik as loglik, mle as mle, score as score
+from .errors import (
+    DataError as DataError,
+    DataWarning as DataWarning,
+    FitWarning as FitWarning,
+    IntegrationWarning as IntegrationWarning,
+)
+from .estimation.pure import information as information, loglik as loglik, score as score
+from .estimation.traced import Estimate as Estimate, estimate as estimate, mle as mle
 from .execution.cache import use_cache as use_cache
 from .inference.batch import BatchFit as BatchFit, fit_batch as fit_batch
 from .inference.comparison import Comparison as Comparison, compare as compare, lr_test as lr_test

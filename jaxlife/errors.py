@@ -18,6 +18,10 @@ class DataError(ValueError):
         self.row = row
 
 
+class DataWarning(UserWarning):
+    """Data that were accepted, but may not mean what was intended."""
+
+
 class FitWarning(UserWarning):
     """A fit, an interval or a posterior that should not be taken at face value."""
 

@@ -21,9 +21,10 @@ from jaxlife.catalogue.registry import as_family
 from jaxlife.data.sample import Sample, describe_counts
 from jaxlife.errors import FitWarning
 from jaxlife.inference.prediction import prediction_points, quantity_of
-from jaxlife.inference.summaries import critical_value, natural
+from jaxlife.inference.summaries import critical_value
 from jaxlife.inference.text import Display, Displayed
 from jaxlife.numerics.precision import float64
+from jaxlife.solver.summaries import natural
 
 if TYPE_CHECKING:
     import pandas as pd

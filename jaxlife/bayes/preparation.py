@@ -14,14 +14,14 @@ from jaxlife.catalogue.family import Family
 from jaxlife.chains.model import Domain
 from jaxlife.data.sample import Sample, as_sample
 from jaxlife.errors import DataError
-from jaxlife.estimation.batches import Plan, admit
-from jaxlife.estimation.block import stack
-from jaxlife.estimation.search import pinned_values
+from jaxlife.estimation.batches import admit
+from jaxlife.estimation.climbs import pinned_values
+from jaxlife.estimation.plan import Plan
 from jaxlife.inference.fit import fit_quietly
-from jaxlife.inference.summaries import free_positions
 from jaxlife.solver.coordinates import to_search
-from jaxlife.solver.rows import Rows, take
+from jaxlife.solver.rows import Rows, stack, take
 from jaxlife.solver.starts import central_start, summarise
+from jaxlife.solver.summaries import free_positions
 
 _ROW_STEP = 32  # similar lengths share compiled code, and little of each gradient is spent on padding
 
@@ -35,7 +35,7 @@ def prepare(family: Family, data: Any, priors: Any) -> tuple[Sample, Layout, Tar
     sample = admitted if guide is sample else sample
 
     centres, spread = summarise(stack([admitted]))
-    centre, home, free = centres[0], central_start(family, spread)[0], free_positions(family)
+    centre, home, free = centres[0], central_start(family._start, spread)[0], free_positions(family)
     # Only a user's function has no start of its own, and nobody has declared its units.
     scaled = with_units(family._model) if np.isnan(home).any() else family._model
     model = scaled or family._model

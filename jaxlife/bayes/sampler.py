@@ -19,9 +19,8 @@ from jaxlife.bayes.mode import Energy, energy_of, find_mode
 from jaxlife.errors import whole_number
 from jaxlife.execution import compilation
 from jaxlife.execution.devices import current_device, in_parallel
-from jaxlife.execution.kernels import as_one_function
 from jaxlife.numerics.precision import float64
-from jaxlife.solver.climb import ROW_BLOCK
+from jaxlife.solver.objective import ROW_BLOCK
 
 _ACCEPTANCES = (0.9, 0.99)  # the second only if the first diverged
 _HOPELESS = 0.1  # smaller steps do not cure this share of divergences
@@ -90,8 +89,8 @@ def _compiled_chain(static: tuple[Layout, int, int], arguments: tuple) -> np.nda
     short = len(arguments[0].rows.time) <= ROW_BLOCK  # XLA hands longer sums to a library
     if device.platform == "cpu" and short and key not in _unfusable:
         try:
-            return np.asarray(compilation.call(_fused_chain, static, device, *arguments))
-        except jax.errors.JaxRuntimeError:  # a user's prior or family calls a library, such as LAPACK
+            return np.asarray(compilation.call(_fused_chain, static, device, *arguments))[:-1]
+        except compilation.CompilerError:  # a user's prior or family calls a library, such as LAPACK
             _unfusable.add(key)
     return np.asarray(compilation.call(_chain, static, device, *arguments))
 
@@ -108,9 +107,9 @@ def _scattered_start(
 
 def _fused_chain(static: tuple[Layout, int, int], *arguments: Any) -> Any:
     """`_chain` as one XLA function: dispatching its small kernels one by one takes several times longer."""
-    # The arguments go in as one array because XLA aborts if such a function leaves one of them unused.
+    # The arguments go in as one array, since a prior may hold an empty one.
     flat, restore = ravel_pytree(arguments)
-    return as_one_function(lambda flat: _chain(static, *restore(flat)))(flat)
+    return compilation.as_one_function(lambda flat: _chain(static, *restore(flat)), flat)
 
 
 def _chain(

@@ -10,9 +10,9 @@ from jaxlife.cli.inputs import check_writable, chosen_family, load_data
 from jaxlife.cli.output import Output
 from jaxlife.data.sample import Sample
 from jaxlife.errors import whole_number
-from jaxlife.estimation.batches import Plan
+from jaxlife.estimation.plan import Plan
 from jaxlife.execution.cache import use_cache
-from jaxlife.inference.batch import run_batch
+from jaxlife.inference.batch import fit_batch
 from jaxlife.inference.comparison import named_families, run_comparison
 from jaxlife.inference.fit import Fit, fit as fit_one
 from jaxlife.inference.summaries import CRITERIA, critical_value
@@ -95,8 +95,7 @@ def _limits(options: Namespace, result: Any, fits: list[Fit]) -> tuple[dict, lis
 
 
 def _fit_groups(options: Namespace, plan: Plan, samples: dict[str, Sample], summary: str) -> Output:
-    with progress_bar("groups", len(samples)) as advance:
-        batch = run_batch(plan, samples, progress=advance)
+    batch = fit_batch(plan.family, samples, estimator=plan.task.estimator)
     fits = list(batch)
     with progress_bar("intervals", None):
         limits, choices = _limits(options, batch, fits)

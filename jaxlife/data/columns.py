@@ -1,12 +1,40 @@
 """Turn what users pass as a column into a float array, and name the first row that is wrong."""
 
+import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jaxlife.errors import DataError
+from jaxlife.errors import DataError, DataWarning
+
+
+class Columns(NamedTuple):
+    """A Sample's arrays. None stands for a column that only repeats its default."""
+
+    lower: Any
+    upper: Any = None
+    entry: Any = None
+    weights: Any = None
+
+
+def well_formed(columns: Columns) -> Any:
+    """Which rows a Sample would accept, for data that cannot raise: traced ones, and a batch's."""
+    lower, upper, entry, weights = columns
+    upper = lower if upper is None else upper
+    sound = (lower >= 0) & (lower < np.inf) & (upper >= lower) & (upper > 0)
+    if entry is not None:
+        sound &= (entry >= 0) & (entry < upper) & ((entry <= lower) | (upper < np.inf))
+    return (weights == 0) | (sound & (weights > 0) & (weights < np.inf))
+
+
+def says_something(columns: Columns) -> Any:
+    """Which rows say anything: not those of weight 0, nor units suspended as they entered."""
+    lower, upper, entry, weights = columns
+    if upper is None:
+        return weights > 0
+    return (weights > 0) & ((upper < np.inf) | (lower > (0 if entry is None else entry)))
 
 
 def is_traced(*columns: Any) -> bool:
@@ -14,17 +42,52 @@ def is_traced(*columns: Any) -> bool:
     return any(isinstance(column, jax.core.Tracer) for column in columns)
 
 
-def as_column(values: Any, name: str, length: int | None = None) -> Any:
-    """A private float64 copy of `values`; a single number is repeated to `length`."""
-    column = values if is_traced(values) else _as_floats(values, name)
-    if column.ndim == 0 and length is not None:
-        return column * np.ones(length, column.dtype)
-    if column.ndim != 1:
-        remedy = "pass one column, or use fit_batch for many data sets" if column.ndim else "pass a list"
-        raise DataError(f"{name} must be one-dimensional, but has shape {column.shape}; {remedy}.")
-    if length is not None and len(column) != length:
-        raise DataError(f"{name} has {len(column)} values for {length} rows; the lengths must match.")
+def first_column(values: Any, name: str) -> Any:
+    """The times as a private float64 copy. JAX arrays that hold a batch stay on their device."""
+    if hasattr(values, "columns"):
+        raise DataError(f"{name} is a table; pass one of its columns, or an array to fit_batch.")
+    if isinstance(values, jax.Array) and (is_traced(values) or values.ndim > 1):
+        column: Any = values
+    else:
+        column = _as_floats(values, name)
+    if not column.ndim:
+        raise DataError(f"{name} must be one-dimensional, but has shape (); pass a list.")
+    if not column.size:
+        raise DataError("the data are empty; at least one row is needed.")
     return column
+
+
+def as_column(values: Any, name: str, shape: tuple[int, ...]) -> Any:
+    """Another column, of the times' shape. One number serves every row, and one row every data set."""
+    stays = isinstance(values, jax.Array) and (is_traced(values) or len(shape) > 1)
+    flags = isinstance(values, np.ndarray) and values.dtype == bool and name == "event"
+    column = values if stays or (flags and not np.ma.isMaskedArray(values)) else _as_floats(values, name)
+    if column.shape != shape[len(shape) - column.ndim :] or column.ndim > len(shape):
+        if column.ndim == len(shape) == 1:
+            raise DataError(f"{name} has {len(column)} values for {shape[0]} rows; the lengths must match.")
+        raise DataError(
+            f"{name} has shape {column.shape}, but the times have {shape}; the shapes must match."
+        )
+    if column.shape == shape:
+        return column
+    return (jax.numpy if stays else np).broadcast_to(column, shape)
+
+
+def warn_of_shuffled_labels(**columns: Any) -> None:
+    """Columns are paired by position, which is rarely meant when pandas labels say otherwise."""
+    labelled = [
+        (name, c.index) for name, c in columns.items() if hasattr(getattr(c, "index", None), "equals")
+    ]
+    for name, index in labelled[1:]:
+        first, expected = labelled[0]
+        if len(index) == len(expected) and not index.equals(expected) and index.isin(expected).all():
+            warnings.warn(
+                f"{first} and {name} have the same pandas labels in different orders, and are paired by "
+                "position. Take both from one frame; or, if that is meant, pass .to_numpy() of each.",
+                DataWarning,
+                stacklevel=3,
+            )
+            return
 
 
 def refuse_rows(bad: np.ndarray, problem: str, *columns: np.ndarray) -> None:
@@ -47,7 +110,7 @@ def _as_floats(values: Any, name: str) -> np.ndarray:
         array = np.asarray(values)
     except ValueError:
         raise DataError(
-            f"{name} holds rows of different lengths; use fit_batch for many data sets."
+            f"{name} holds rows of different lengths; pad them with weight 0, or pass fit_batch a list."
         ) from None
     if array.dtype.kind in "mM":
         raise DataError(f"{name} holds dates or durations; convert them to numbers in a unit of your choice.")

@@ -2,15 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 import sys
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxlife.data.columns import as_column, is_traced, refuse_rows
+from jaxlife.data.columns import (
+    Columns,
+    as_column,
+    first_column,
+    is_traced,
+    refuse_rows,
+    says_something,
+    warn_of_shuffled_labels,
+    well_formed,
+)
 from jaxlife.errors import DataError
+from jaxlife.numerics.backend import namespace
+
+_ROUNDING = 1e-14  # the ends of an interval that agree this closely are one time
 
 
 class Kinds(NamedTuple):
@@ -31,7 +44,13 @@ class Sample:
         entry: the age at which each unit came under observation (left truncation).
         weights: frequencies; a weight of 3 counts a row three times.
 
+    Columns of shape (sets, n) make a batch, for `fit_batch` and `estimate`; rows of weight 0 pad its shorter
+    data sets. A bad data set in a batch is refused when it is fitted, and spoils no other.
+
     A Sample is an immutable pytree. One built from JAX tracers is not checked.
+
+    >>> jl.Sample([14, 33, 60], event=[1, 1, 0], weights=[1, 1, 20])
+    Sample(n = 22: 2 failed, 20 right-censored)
     """
 
     lower: Any
@@ -41,65 +60,76 @@ class Sample:
     _kinds: Kinds
 
     def __init__(self, time: Any, event: Any = None, entry: Any = None, weights: Any = None) -> None:
-        time = as_column(time, "time")
+        warn_of_shuffled_labels(time=time, event=event, entry=entry, weights=weights)
+        time = upper = first_column(time, "time")
+        weights = None if weights is None else as_column(weights, "weights", time.shape)
+        event = None if event is None else as_column(event, "event", time.shape)
+        check = _checker(time, weights)
         if not is_traced(time):
-            refuse_rows(np.isnan(time), "time is missing ({}); fill it in or remove the row.", time)
-            refuse_rows(time < 0, "time {} is negative; lifetimes count up from 0, so correct it.", time)
-            refuse_rows(np.isinf(time), "time is {}; give the last time seen working, with event 0.", time)
-        upper = time
+            check(np.isnan, "time is missing ({}); fill it in or remove the row.", time)
+            check(lambda t: t < 0, "time {} is negative; lifetimes count up from 0, so correct it.", time)
+            check(np.isinf, "time is {}; give the last time seen working, with event 0.", time)
         if event is not None:
-            event = as_column(event, "event", len(time))
-            if not is_traced(event):
-                refuse_rows(
-                    (event != 0) & (event != 1),
-                    "event code {} is not 0 or 1; map the codes so that 1 is failed and 0 is censored.",
-                    event,
-                )
-            xp = jnp if is_traced(time, event) else np
-            censored = xp.where(event == 0, np.inf, np.nan) if is_traced(event) else np.inf
-            upper = xp.where(event == 1, time, censored)
+            codes = "event code {} is not 0 or 1; map the codes so that 1 is failed and 0 is censored."
+            check(lambda code: (code != 0) & (code != 1), codes, event)
+            upper = _upper_ends(time, event)
         self._fill(time, upper, entry, weights, Kinds(censored=event is not None))
 
     @classmethod
     def intervals(cls, lower: Any, upper: Any, entry: Any = None, weights: Any = None) -> Sample:
-        """Failures in (lower, upper]: equal ends are exact, lower 0 left- and upper inf right-censored."""
-        lower = as_column(lower, "lower")
-        upper = as_column(upper, "upper", len(lower))
-        if not is_traced(lower, upper):
-            refuse_rows(np.isnan(lower), "lower is missing ({}); use 0 for a left-censored row.", lower)
-            refuse_rows(np.isnan(upper), "upper is missing ({}); use inf for a right-censored row.", upper)
-            refuse_rows(lower < 0, "lower {} is negative; use 0 for a left-censored row.", lower)
-            refuse_rows(np.isinf(lower), "lower is {}; give the last time seen working.", lower)
-            refuse_rows(upper < lower, "upper {} is below lower {}; swap or correct them.", upper, lower)
+        """Failures in (lower, upper]: equal ends are exact, lower 0 left- and upper inf right-censored.
+
+        >>> jl.Sample.intervals([0, 2, 9], [2, 5, np.inf]).counts["interval"]
+        1
+        """
+        warn_of_shuffled_labels(lower=lower, upper=upper, entry=entry, weights=weights)
+        lower = first_column(lower, "lower")
+        upper = as_column(upper, "upper", lower.shape)
+        weights = None if weights is None else as_column(weights, "weights", lower.shape)
+        with np.errstate(invalid="ignore"), _own_precision(lower, upper):
+            upper = namespace(lower, upper).where(abs(upper - lower) < _ROUNDING * lower, lower, upper)
+        check = _checker(lower, weights)
+        check(np.isnan, "lower is missing ({}); use 0 for a left-censored row.", lower)
+        check(np.isnan, "upper is missing ({}); use inf for a right-censored row.", upper)
+        check(lambda t: t < 0, "lower {} is negative; use 0 for a left-censored row.", lower)
+        check(np.isinf, "lower is {}; give the last time seen working.", lower)
+        check(np.less, "upper {} is below lower {}; swap or correct them.", upper, lower)
         sample = object.__new__(cls)
         sample._fill(lower, upper, entry, weights, Kinds(censored=True, bounded=True))
         return sample
 
     def _fill(self, lower: Any, upper: Any, entry: Any, weights: Any, possible: Kinds) -> None:
-        rows = len(lower)
-        if rows == 0:
-            raise DataError("the data are empty; at least one row is needed.")
-        kinds = possible._replace(truncated=entry is not None)
-        entry = np.zeros(rows) if entry is None else as_column(entry, "entry", rows)
-        weights = np.ones(rows) if weights is None else as_column(weights, "weights", rows)
-        if not is_traced(weights):
+        kinds, shape = possible._replace(truncated=entry is not None), lower.shape
+        batched, weighted = len(shape) > 1, weights is not None
+        defaults = [np.broadcast_to(x, shape) if batched else np.full(shape, x) for x in (0.0, 1.0)]
+        entry = defaults[0] if entry is None else as_column(entry, "entry", shape)
+        columns = Columns(lower, upper, entry, weights if weighted else defaults[1])
+        if not batched and weighted and not is_traced(weights):
             _check_weights(weights)
-        if not is_traced(lower, upper, entry):
-            _check_times(lower, upper, entry)
-            censored = lower != upper
-            kinds = Kinds(bool(censored.any()), bool((censored & (upper < np.inf)).any()), bool(entry.any()))
-        for column in (lower, upper, entry, weights):
+        if not batched and not is_traced(lower, upper, entry):
+            _check_times(_checker(lower, weights), lower, upper, entry)
+            if weighted and not is_traced(weights) and not weights.all():
+                columns = _without_rubbish(columns)
+            lower, upper, entry, _ = columns
+            counts = True if is_traced(weights) else says_something(columns)
+            censored = (lower != upper) & counts
+            kinds = Kinds(
+                bool(censored.any()),
+                bool((censored & (upper < np.inf)).any()),
+                bool(((entry > 0) & counts).any()),
+            )
+        for column in columns:
             if isinstance(column, np.ndarray):
                 column.flags.writeable = False
-        vars(self).update(lower=lower, upper=upper, entry=entry, weights=weights, _kinds=kinds)
+        vars(self).update(columns._asdict(), _kinds=kinds)
 
     @property
-    def n(self) -> float:
-        """The number of units: the sum of the weights."""
-        return _whole(np.sum(self.weights))
+    def n(self) -> Any:
+        """The number of units: the sum of the weights. A batch has one for each data set."""
+        return _whole(np.sum(self.weights, axis=-1))
 
     @property
-    def counts(self) -> dict[str, float]:
+    def counts(self) -> dict[str, Any]:
         """Units by kind: "exact", "right", "left" and "interval", and how many are "truncated"."""
         lower, upper, weights = np.asarray(self.lower), np.asarray(self.upper), np.asarray(self.weights)
         bounded = (lower < upper) & (upper < np.inf)
@@ -110,7 +140,7 @@ class Sample:
             "interval": bounded & (lower > 0),
             "truncated": np.asarray(self.entry) > 0,
         }
-        return {kind: _whole(weights[rows].sum()) for kind, rows in kinds.items()}
+        return {kind: _whole(weights.sum(axis=-1, where=rows)) for kind, rows in kinds.items()}
 
     def __len__(self) -> int:
         return self.lower.shape[-1]
@@ -119,6 +149,8 @@ class Sample:
         raise AttributeError("a Sample is immutable; build a new one.")
 
     def __repr__(self) -> str:
+        if np.ndim(self.lower) > 1:
+            return f"Sample(a batch of shape {self.lower.shape})"
         if not isinstance(self.lower, np.ndarray):
             return f"Sample({self.lower!r}, ...)"
         return f"Sample({describe_counts(self)})"
@@ -149,7 +181,39 @@ def describe_counts(sample: Sample) -> str:
 
 
 def as_sample(data: Any) -> Sample:
-    """Accept a Sample, anything array-like, or scipy.stats.CensoredData."""
+    """One data set: a Sample, anything array-like, or scipy.stats.CensoredData."""
+    sample = as_batch_or_sample(data)
+    if np.ndim(sample.lower) > 1:
+        raise DataError(
+            f"the data must be one-dimensional, but have shape {sample.lower.shape}; pass one column, or "
+            "use fit_batch for many data sets."
+        )
+    return sample
+
+
+def needed_columns(sample: Sample) -> Columns:
+    """A sample's columns, with None for those that its kinds do not need or that hold only defaults."""
+    kinds, weights = sample._kinds, sample.weights
+    unit = isinstance(weights, np.ndarray) and not any(weights.strides) and weights.flat[0] == 1
+    upper, entry = sample.upper if kinds.censored else None, sample.entry if kinds.truncated else None
+    return Columns(sample.lower, upper, entry, None if unit else weights)
+
+
+def member(batch: Sample, index: int) -> Sample:
+    """One data set of a batch. Raises the DataError that it would have raised alone."""
+    lower, upper, entry, weights = (np.asarray(column[index]) for column in batch.tree_flatten()[0])
+    if batch._kinds.bounded:
+        return Sample.intervals(lower, upper, entry, weights)
+    event = np.where(np.isnan(upper) & ~np.isnan(lower), np.nan, upper == lower)
+    refuse_rows(
+        np.isnan(event) & (weights != 0),
+        "the event code is not 0 or 1; map the codes so that 1 is failed and 0 is censored.",
+    )
+    return Sample(lower, event, entry, weights)
+
+
+def as_batch_or_sample(data: Any) -> Sample:
+    """`as_sample`, with any leading axes."""
     if isinstance(data, Sample):
         return data
     stats = sys.modules.get("scipy.stats")  # slow to import, and loaded already if the data came from it
@@ -162,8 +226,46 @@ def as_sample(data: Any) -> Sample:
     return Sample(data)
 
 
-def _whole(count: Any) -> float:
+def _whole(count: Any) -> Any:
+    if np.ndim(count):
+        return np.asarray(count)
     return int(count) if float(count).is_integer() else float(count)
+
+
+def _own_precision(*columns: Any) -> contextlib.AbstractContextManager:
+    """Arithmetic on a float64 JAX array would drop to float32 outside the context that made it."""
+    double = any(isinstance(c, jax.Array) and not is_traced(c) and c.dtype == float for c in columns)
+    return jax.enable_x64(True) if double else contextlib.nullcontext()
+
+
+@np.errstate(all="ignore")
+def _upper_ends(time: Any, event: Any) -> Any:
+    """The time for a failure, infinity for a suspension, and NaN for any other code."""
+    xp = namespace(time, event)
+    if xp is np and event.dtype == bool:
+        # Unlike `where`, dividing by 0 has no branch to mispredict. It leaves NaN for a suspension at 0.
+        upper = time / event
+        return np.fmin(upper, np.inf, out=upper) if np.isnan(upper.min()) else upper
+    with _own_precision(time):
+        return xp.where(event == 1, time, xp.where(event == 0, np.inf, np.nan))
+
+
+def _checker(times: Any, weights: Any) -> Callable[..., None]:
+    """Raises for the first row that counts and fails a test. Batches and traced columns are let pass."""
+
+    def check(test: Callable[..., Any], problem: str, *columns: Any) -> None:
+        if times.ndim == 1 and not is_traced(*columns) and (bad := test(*columns)).any():
+            refuse_rows(
+                bad if weights is None or is_traced(weights) else bad & (weights != 0), problem, *columns
+            )
+
+    return check
+
+
+def _without_rubbish(columns: Columns) -> Columns:
+    """A row of weight 0 may hold anything. One that is not a lifetime gets the values of a real row."""
+    sound, donor = well_formed(columns._replace(weights=1)), columns.weights.argmax()
+    return Columns(*(np.where(sound, c, c[donor]) for c in columns[:3]))._replace(weights=columns.weights)
 
 
 def _check_weights(weights: np.ndarray) -> None:
@@ -174,22 +276,23 @@ def _check_weights(weights: np.ndarray) -> None:
         raise DataError("every weight is 0, so there are no observations.")
 
 
-def _check_times(lower: np.ndarray, upper: np.ndarray, entry: np.ndarray) -> None:
-    refuse_rows(
-        upper == 0,
+def _check_times(check: Callable[..., None], lower: np.ndarray, upper: np.ndarray, entry: np.ndarray) -> None:
+    check(
+        lambda time: time == 0,
         "a failure time must be positive, but it is {}. If the unit failed before the first reading, "
         "enter it as left-censored: an interval from 0 to that reading.",
         upper,
     )
-    refuse_rows(
-        ~(np.isfinite(entry) & (entry >= 0)), "entry {} is not an age; use 0 for no delayed entry.", entry
-    )
     if not entry.any():
         return
-    last_seen = np.where(upper == np.inf, lower, upper)
-    refuse_rows(
-        (entry >= upper) | (entry > last_seen),
+    check(
+        lambda age: ~(np.isfinite(age) & (age >= 0)),
+        "entry {} is not an age; use 0 for no delayed entry.",
+        entry,
+    )
+    check(
+        lambda age, last_seen: (age >= upper) | (age > last_seen),
         "entry {} is not before the time {}; count both from the same origin.",
         entry,
-        last_seen,
+        np.where(upper == np.inf, lower, upper),
     )

@@ -1,79 +1,28 @@
-"""Fit any collection of data sets: check them, group them into blocks and search the blocks in parallel."""
+"""Fit any collection of data sets: check them, cut them into chunks and search those in parallel."""
 
 import collections
-import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 
-from jaxlife.catalogue.family import Family
-from jaxlife.catalogue.registry import as_family
-from jaxlife.data.sample import Sample, as_sample
-from jaxlife.errors import DataError, require_choice
-from jaxlife.estimation.block import make_block, stack
-from jaxlife.estimation.sandwich import with_likelihood
-from jaxlife.estimation.search import Search, put, search
-from jaxlife.execution.devices import capacity, in_parallel, padded_length, thread_count
-from jaxlife.solver.climb import Task
-from jaxlife.solver.estimators import ESTIMATORS, suited
-from jaxlife.solver.optimizers import as_optimizer
-from jaxlife.solver.rows import Rows, concatenate, take, unit_weights
-from jaxlife.solver.starts import start_count
+from jaxlife.data.columns import Columns
+from jaxlife.data.sample import Kinds, Sample, as_sample
+from jaxlife.errors import DataError
+from jaxlife.estimation.climbs import Search
+from jaxlife.estimation.doubts import in_doubt
+from jaxlife.estimation.plan import Plan
+from jaxlife.execution.devices import fetch, in_parallel, local_parts
+from jaxlife.execution.kernels import as_chunk
+from jaxlife.execution.remote import run_all
+from jaxlife.solver.block import make_block
+from jaxlife.solver.estimators import suited
+from jaxlife.solver.rows import Rows, checked_rows, concatenate, put, stack, take, take_sets
 from jaxlife.solver.status import Estimates, refused
 
-
-@dataclass(frozen=True)
-class Plan:
-    """What to fit and how."""
-
-    family: Family
-    task: Task
-
-    @classmethod
-    def of(cls, family: Family | str, optimizer: Any = "newton", estimator: str = "mle") -> "Plan":
-        """The plan for a user's arguments."""
-        family = as_family(family)
-        require_choice("estimator", estimator, ESTIMATORS)
-        return cls(family, Task(family._model, estimator, as_optimizer(optimizer)))
-
-    def start(self, values: Mapping[str, Any] | None, count: int) -> np.ndarray | None:
-        """A user's start as unconstrained values of shape (count, parameters), NaN where not given."""
-        if values is None:
-            return None
-        if not isinstance(values, Mapping):
-            raise TypeError(f"start must be a dict of values for {', '.join(self.family.parameters)}.")
-        self.family._require_known(values)
-        start = np.full((count, len(self.family._names)), np.nan)
-        for name, value in values.items():
-            value = np.asarray(self.family._checked(name, value), float)
-            if value.shape not in ((), (1,), (count,)):
-                raise ValueError(f"the start for {name} has shape {value.shape}; give one value, or {count}.")
-            free = self.family._domain(name).unconstrain(value)
-            start[:, self.family._names.index(name)] = np.nan_to_num(free, posinf=5.0, neginf=-5.0)
-        return start
-
-    def length(self, rows: int, sets: int) -> int:
-        """The padded length for data sets of this many rows."""
-        return padded_length(rows + (self.task.estimator == "mps"), sets)
-
-    def fit_rows(self, rows: Rows, length: int, start: np.ndarray | None = None) -> Estimates:
-        """Search one block. The results hold the log-likelihood, whichever estimator made them."""
-        block = make_block(rows, length, self.task.estimator)
-        estimates = search(self.family, self.task, block, start)
-        if self.task.estimator == "mle":
-            return estimates
-        return with_likelihood(self.family, self.task.estimator, rows, estimates)
-
-    def slices(self, count: int, length: int, started: bool) -> list[slice]:
-        """Cut `count` data sets into blocks that fill a chunk and share out evenly among the threads."""
-        climbs = 1 if started or self.family._unimodal else start_count(self.family)
-        pieces = -(-count // max(1, capacity(length) // climbs))
-        if count * climbs > 256:
-            pieces = min(count, -(-pieces // thread_count()) * thread_count())
-        edges = np.linspace(0, count, pieces + 1).astype(int)
-        return [slice(*ends) for ends in itertools.pairwise(edges)]
+Progress = Callable[[int], None] | None
 
 
 def searches(plan: Plan, samples: Sequence[Sample]) -> Iterator[tuple[list[int], Search]]:
@@ -95,19 +44,72 @@ def _blocks(plan: Plan, samples: Sequence[Sample | None], started: bool) -> list
     ]
 
 
-def fit_matrix(plan: Plan, times: np.ndarray, start: np.ndarray | None) -> Estimates:
-    """Fit each row of a matrix of exact times. A row with a bad time is refused."""
-    count, size = times.shape
-    length = plan.length(size, count)
+def fit_remotely(
+    fit: Callable[[Any, np.ndarray | None], Estimates],
+    data: Columns | list,
+    start: np.ndarray | None,
+    sets_a_task: int,
+    executor: Any,
+    progress: Progress,
+) -> Estimates:
+    """Send `fit` parts of the data on an executor. This does not start JAX, as the executor may fork."""
+    count = len(data.lower) if isinstance(data, Columns) else len(data)
+    parts = [slice(at, at + sets_a_task) for at in range(0, count, sets_a_task)]
+    work = [
+        (
+            jax.tree.map(np.asarray, take(data, part)) if isinstance(data, Columns) else data[part],
+            take(start, part),
+        )
+        for part in parts
+    ]
+    return concatenate(run_all(functools.partial(_unpacked, fit), work, executor, _counting(progress)))
 
-    def fit_part(part: slice) -> Estimates:
-        with np.errstate(all="ignore"):
-            logs = np.log(times[part], dtype=np.float64)
-            usable = np.isfinite(np.einsum("ij->i", logs))
-        rows = Rows(unit_weights(logs.shape), logs)
-        return fit_usable(plan, rows, usable, length, None if start is None else start[part])
 
-    return concatenate(in_parallel(fit_part, plan.slices(count, length, start is not None)))
+def _unpacked(function: Callable[..., Estimates], arguments: tuple) -> Estimates:
+    return function(*arguments)
+
+
+def _counting(progress: Progress) -> Callable[[Any, Estimates], None] | None:
+    return None if progress is None else lambda _, found: progress(len(found.status))
+
+
+def fit_columns(
+    plan: Plan, kinds: Kinds, columns: Columns, start: np.ndarray | None, progress: Progress = None
+) -> Estimates:
+    """Fit each row of columns of shape (sets, n), which are not yet checked. A bad data set is refused."""
+    length = plan.length(columns.lower.shape[1], plan.sets)
+    work = [
+        (held, part, take(take(start, whole), part))
+        for whole, held in local_parts(columns)
+        for part in plan.slices(whole.stop - whole.start, length, start is not None)
+    ]
+    return concatenate(
+        run_all(functools.partial(_fit_part, plan, kinds, length), work, None, _counting(progress))
+    )
+
+
+def _fit_part(
+    plan: Plan, kinds: Kinds, length: int, work: tuple[Columns, slice, np.ndarray | None]
+) -> Estimates:
+    held, part, start = work
+    columns = take(held, part)
+    (count, size), on_device = columns.lower.shape, isinstance(columns.lower, jax.Array)
+
+    def on_host(columns: Columns, start: np.ndarray | None) -> Estimates:
+        return plan.fit_rows(
+            checked_rows(jax.tree.map(lambda c: np.asarray(c, float), columns), kinds), length, start
+        )
+
+    if not (plan.compiles_whole or on_device):
+        return on_host(columns, start)
+    sets = plan.chunk_sets(length, start is not None)
+    chunk = jax.tree.map(lambda column: as_chunk(column, sets, length), columns)
+    filled = None if start is None else np.resize(start, (sets, start.shape[1]))
+    solved = plan.solve(chunk, (count, size), filled, kinds)
+    estimates, doubtful = fetch((solved.estimates, solved.doubtful), slice(count))
+    if (odd := np.flatnonzero(in_doubt(plan.family, estimates.status, doubtful))).size:
+        put(estimates, odd, on_host(fetch(columns, odd), take(start, odd)))
+    return estimates
 
 
 def fit_usable(
@@ -118,16 +120,13 @@ def fit_usable(
         return plan.fit_rows(rows, length, start)
     estimates = refused(len(usable), len(plan.family._names))
     if usable.any():
-        kept = take(rows, usable)
-        put(estimates, usable, plan.fit_rows(kept, length, None if start is None else start[usable]))
+        kept = take_sets(rows, usable)
+        put(estimates, usable, plan.fit_rows(kept, length, take(start, usable)))
     return estimates
 
 
 def fit_samples(
-    plan: Plan,
-    samples: Sequence[Sample | None],
-    start: np.ndarray | None,
-    progress: Callable[[int], None] | None = None,
+    plan: Plan, samples: Sequence[Sample | None], start: np.ndarray | None, progress: Progress = None
 ) -> Estimates:
     """Fit samples of any lengths that `admit` has passed; None stands for one that it refused."""
     estimates = refused(len(samples), len(plan.family._names))
@@ -135,7 +134,7 @@ def fit_samples(
     def fit_part(work: tuple[int, list[int]]) -> None:
         length, index = work
         rows = stack([sample for i in index if (sample := samples[i]) is not None])
-        put(estimates, index, plan.fit_rows(rows, length, None if start is None else start[index]))
+        put(estimates, index, plan.fit_rows(rows, length, take(start, index)))
         if progress:
             progress(len(index))
 
@@ -150,5 +149,5 @@ def admit(plan: Plan, data: Any) -> tuple[Sample, Sample]:
         try:
             sample = Sample.intervals(*map(np.asarray, sample.tree_flatten()[0]))
         except TypeError:
-            raise DataError("traced data cannot be fitted here; under jit, use jaxlife.mle.") from None
+            raise DataError("traced data cannot be fitted here; under jit, use jaxlife.estimate.") from None
     return sample, suited(sample, plan.task.estimator)

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxlife.chains.model import Model
-from jaxlife.estimation.search import Search, best_end
+from jaxlife.estimation.climbs import Search, best_end
+from jaxlife.estimation.effort import start_count
 from jaxlife.estimation.walk import Critical, Limits, Route, off_the_ends, walk_out
 from jaxlife.solver.coordinates import coefficients
 from jaxlife.solver.penalty import Gauge
-from jaxlife.solver.starts import start_count
 from jaxlife.solver.status import LARGEST_LOG, Estimates
 
 _STIFFNESS = 100.0  # of the penalty, over the curvature of the profile

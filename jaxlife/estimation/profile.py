@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxlife.estimation.search import Search, best_end
+from jaxlife.estimation.climbs import End, Search, best_end
+from jaxlife.estimation.effort import start_count
 from jaxlife.estimation.walk import Route, walk_out
-from jaxlife.solver.climb import End
-from jaxlife.solver.starts import start_count
 from jaxlife.solver.status import LARGEST_LOG, Estimates
 
 _ITERATIONS = 600

@@ -1,7 +1,9 @@
-"""The multi-start search inside a JAX trace, with implicit derivatives."""
+"""`estimate` and `mle`: the search as a pure function, with implicit derivatives."""
 
 import functools
-from typing import Any
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,66 +11,155 @@ import numpy as np
 from jax import lax
 
 from jaxlife.catalogue.family import Family
-from jaxlife.estimation.search import pinned_values
-from jaxlife.solver import starts
-from jaxlife.solver.climb import Problem, Task, climb, total_loss
-from jaxlife.solver.coordinates import to_search, to_unconstrained
-from jaxlife.solver.rows import Rows, has_failed
+from jaxlife.data.columns import Columns, is_traced
+from jaxlife.data.sample import Kinds, as_batch_or_sample, as_sample
+from jaxlife.estimation.batches import admit, fit_columns, fit_samples
+from jaxlife.estimation.climbs import pinned_values
+from jaxlife.estimation.effort import FEW_SETS, full_search, goal_for, one_climb
+from jaxlife.estimation.plan import Plan
+from jaxlife.estimation.pure import precision_of
+from jaxlife.execution.devices import is_wide
+from jaxlife.execution.kernels import traced_runner
+from jaxlife.numerics.backend import holds_jax
+from jaxlife.numerics.precision import common_precision, usual_rules
+from jaxlife.solver import summaries
+from jaxlife.solver.block import make_block
+from jaxlife.solver.implicit import with_derivatives
+from jaxlife.solver.objective import Task
+from jaxlife.solver.rows import checked_rows, take
+from jaxlife.solver.search import search
+from jaxlife.solver.status import Estimates
 
-_ITERATIONS = 400
+
+class Estimate(NamedTuple):
+    """What `estimate` returns: a pytree whose arrays have the data's leading axes."""
+
+    params: dict[str, Any]
+    se: dict[str, Any]
+    cov: Any  # in the order of `family.parameters`
+    loglik: Any
+    converged: Any
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def maximise(family: Family, rows: Rows, start: dict[str, Any]) -> tuple[list[Any], Any]:
-    """The unconstrained parameters at the best interior maximum, and whether there is one."""
-    task = Task(family._model)
-    failures = lax.stop_gradient(rows.weight * has_failed(rows))
-    rows = rows._replace(weight=rows.weight * (failures > 0).sum() / failures.sum())
-    frozen, start = lax.stop_gradient((rows, start))
-    centre, spread = starts.summarise(frozen)
-    pinned = pinned_values(family).astype(centre.dtype)
-    problem = Problem(frozen, centre, None, jnp.asarray(pinned))
+def estimate(family: Family | str, data: Any, start: Mapping[str, Any] | None = None) -> Estimate:
+    """Maximum likelihood as a pure function, for `jit`, `vmap`, `grad` and sharded arrays.
 
-    origins = jnp.where(np.isnan(pinned), _origins(family, task, problem, spread, start), 0.0)
-    ends = lax.map(lambda origin: climb(task, problem._replace(start=origin), _ITERATIONS), origins)
-    converged = ends.interior.any()
-    best = jnp.where(ends.interior | ~converged, ends.loss, jnp.inf).argmin()
+    Args:
+        family: a family or its name.
+        data: exact times or a `Sample`. The last axis runs over rows, and any others over data sets.
+        start: climb from these values only. Each is one number, or one for each data set.
 
-    def condition(position: Any) -> Any:
-        gradient = jax.grad(lambda at: total_loss(task, problem._replace(rows=rows), list(at)))(position)
-        return jnp.where(np.isnan(pinned) & converged, gradient, position)
+    JAX input is fitted where it is, in its own precision. Where `converged` is False the errors are NaN
+    and every derivative is 0; `fit` says why.
 
-    position = lax.custom_root(
-        condition,
-        ends.position[best],
-        solve=lambda _, found: found,
-        tangent_solve=lambda linear, change: jnp.linalg.solve(jax.jacobian(linear)(change), change),
+    >>> times = jl.Weibull(2.0, 5.0).sample(jax.random.key(0), (3, 200))
+    >>> result = jax.jit(lambda x: jl.estimate("weibull", x))(times)
+    >>> result.params["shape"].shape, result.converged.tolist()
+    ((3,), [True, True, True])
+    """
+    plan, sample = Plan.of(family), as_batch_or_sample(data)
+    family, batch = plan.family, sample.lower.shape[:-1]
+    given = plan.checked_start(start)
+    for name, value in given.items():
+        if np.ndim(value) > len(batch) or any(
+            a not in (1, b) for a, b in zip(value.shape[::-1], batch[::-1], strict=False)
+        ):
+            raise ValueError(
+                f"the start for {name} has shape {value.shape}, but the batch has shape {batch}."
+            )
+    if holds_jax(data, given):
+        with usual_rules():
+            columns, given, _ = common_precision(
+                (Columns(*sample.tree_flatten()[0]), given, precision_of(data))
+            )
+            return _traced(family, sample._kinds, is_traced(sample.weights), columns, given)
+    each = {name: np.broadcast_to(value, batch).ravel() for name, value in given.items()}
+    first = plan.start(each or None, math.prod(batch))
+    if not batch:
+        return _result(family, take(fit_samples(plan, [admit(plan, sample)[1]], first), 0))
+    flat = Columns(*(column.reshape(-1, len(sample)) for column in sample.tree_flatten()[0]))
+    found = _result(family, fit_columns(plan.for_sets(len(flat.lower)), sample._kinds, flat, first))
+    return jax.tree.map(lambda leaf: leaf.reshape(*batch, *leaf.shape[1:]), found)
+
+
+def mle(family: Family | str, data: Any, *, start: Mapping[str, Any] | None = None) -> tuple[dict, Any]:
+    """The `params` and `converged` of `estimate`, for one data set.
+
+    The parameters are differentiable in the data and the weights by the implicit function theorem.
+
+    >>> params, converged = jl.mle("exponential", [1.0, 2.0, 5.0])
+    >>> float(params["rate"].round(6)), bool(converged)
+    (0.375, True)
+    """
+    as_sample(data)
+    result = estimate(family, data, start)
+    return result.params, result.converged
+
+
+def _result(family: Family, found: Estimates) -> Estimate:
+    params = summaries.natural(family, found.unconstrained)
+    errors, covariance = summaries.standard_errors(family, found), summaries.covariance(family, found)
+    return Estimate(params, errors, covariance, found.objective, found.converged)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _traced(family: Family, kinds: Kinds, weights_vary: bool, columns: Columns, given: dict) -> Estimate:
+    *batch, length = columns.lower.shape
+    columns = jax.tree.map(lambda column: column.reshape(-1, length), columns)
+    start = None
+    if given:
+        free = [
+            family._domain(name).unconstrain(given[name]) if name in given else np.nan
+            for name in family._names
+        ]
+        start = jnp.stack([jnp.broadcast_to(x, batch).ravel() for x in free], -1).astype(columns.lower.dtype)
+    complete = given.keys() >= set(family.parameters)
+    found, position, centre = _folding_vmap(functools.partial(_search, family, kinds, complete))(
+        *lax.stop_gradient((columns, start))
     )
-    return to_unconstrained(task.model, list(position), centre, problem.pinned), converged
+    pinned = pinned_values(family).astype(centre.dtype)
+    found = with_derivatives(
+        Task(family._model), kinds, weights_vary, columns, found, position, centre, pinned
+    )
+    return jax.tree.map(lambda leaf: leaf.reshape(*batch, *leaf.shape[1:]), _result(family, found))
 
 
-def _origins(family: Family, task: Task, problem: Problem, spread: Any, start: dict[str, Any]) -> Any:
-    def best_of(pool: Any, count: int) -> Any:
-        losses = lax.map(lambda at: total_loss(task, problem, list(at)), pool)
-        return pool[jnp.argsort(jnp.where(jnp.isfinite(losses), losses, jnp.inf))[:count]]
+def _search(
+    family: Family, kinds: Kinds, complete: bool, columns: Columns, start: Any
+) -> tuple[Estimates, Any, Any]:
+    (sets, length), task = columns.lower.shape, Task(family._model)
+    single = start is not None or (family._unimodal and not family.fixed)
+    effort = one_climb(family, complete) if single else full_search(family, kinds, length, sets <= FEW_SETS)
 
-    home = starts.central_start(family, spread)
-    count = 1 if start or family._unimodal else starts.start_count(family)
-    if start.keys() >= set(family.parameters) or not _needs_screening(family):
-        origins = home + starts.offsets(count, home.size).astype(home.dtype)
-    else:
-        origins = best_of(starts.candidates(home, problem.centre, spread), count)
-    if not start:
-        return origins
-    usual = to_unconstrained(task.model, list(origins[0]), problem.centre, problem.pinned)
-    chosen = [
-        family._domain(name).unconstrain(start[name]) if name in start else free
-        for name, free in zip(family._names, usual, strict=True)
-    ]
-    return to_search(task.model, jnp.stack(chosen), problem.centre)[None]
+    def run(columns: Columns, start: Any) -> tuple[Estimates, Any, Any]:
+        block = make_block(checked_rows(columns, kinds), length)
+        goal, runner = goal_for(family, task, effort), traced_runner(task, is_wide())
+        findings = search(goal, runner, block, pinned_values(family), start)
+        return findings.estimates, findings.position, block.centre
+
+    if sets == 1 or jax.device_count() == 1:
+        return run(columns, start)
+    # One queue would gather data sets across devices. With a queue for each, none leaves its shard.
+    return jax.vmap(lambda *one: take(run(*take(one, None)), 0))(columns, start)
 
 
-def _needs_screening(family: Family) -> bool:
-    """Whether the family's own start is unknown, or may be far off because a parameter is fixed."""
-    ordinary = starts.Spread(*np.ones((3, 1)))
-    return bool(family.fixed) or bool(np.isnan(starts.central_start(family, ordinary)).any())
+def _folding_vmap(function: Any) -> Any:
+    """Under `vmap`, treat the mapped axis as more data sets, so that they share one queue of climbs."""
+
+    def with_rules(*arguments: Any) -> Any:
+        with usual_rules():
+            return function(*arguments)
+
+    folding = jax.custom_batching.custom_vmap(with_rules)
+
+    @folding.def_vmap
+    def _(size: int, mapped: Any, *arguments: Any) -> tuple[Any, Any]:
+        def folded(leaf: Any, is_mapped: bool) -> Any:
+            leaf = leaf if is_mapped else jnp.broadcast_to(leaf, (size, *leaf.shape))
+            return leaf.reshape(-1, *leaf.shape[2:])
+
+        results = folding(*jax.tree.map(folded, list(arguments), list(mapped)))
+        results = jax.tree.map(lambda leaf: leaf.reshape(size, -1, *leaf.shape[1:]), results)
+        return results, jax.tree.map(lambda _: True, results)
+
+    return folding

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxlife.chains.model import Model
-from jaxlife.estimation.search import Search
+from jaxlife.estimation.climbs import Search
 from jaxlife.solver.climb import EDGE
 from jaxlife.solver.coordinates import to_search
 from jaxlife.solver.status import Estimates, Status

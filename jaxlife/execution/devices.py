@@ -1,5 +1,6 @@
-"""Run many climbs: in chunks of a fixed shape, on every core or device."""
+"""Which device works, on which thread, and in chunks of what shape."""
 
+import functools
 import itertools
 import os
 import threading
@@ -11,54 +12,88 @@ import jax
 import numpy as np
 
 from jaxlife.errors import require_choice
-from jaxlife.execution import compilation, kernels
-from jaxlife.execution.buffers import with_room
-from jaxlife.numerics.precision import float64
-from jaxlife.solver.climb import ROW_BLOCK, End, Problem, Task, begin
-from jaxlife.solver.rows import take
+from jaxlife.solver.objective import ROW_BLOCK
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_CELLS = {"serial": 2**19, "wide": 2**23}  # rows times problems in a chunk
-_FIRST_ROUND = 8
+_CELLS = {"serial": 2**18, "wide": 2**23}  # rows times data sets in a chunk
+_CELLS_A_STEP = 2**13  # rows times lanes on a CPU, so that a step's temporaries stay in the cache
+_CLIMBS_A_LANE = 16  # on an accelerator: fewer would leave lanes idle while the last climbs end
 _worker = threading.local()
 
 
+def is_wide() -> bool:
+    """Whether work is laid out for an accelerator: anywhere but on a CPU, or as `JAXLIFE_STRATEGY` says."""
+    chosen = os.environ.get("JAXLIFE_STRATEGY") or (
+        "serial" if current_device().platform == "cpu" else "wide"
+    )
+    require_choice("JAXLIFE_STRATEGY", chosen, _CELLS)
+    return chosen == "wide"
+
+
+def devices() -> list[Any]:
+    """The devices to work on: the one that `jax.default_device` names, or else all of this process's."""
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    if chosen is None or isinstance(chosen, str):
+        return jax.local_devices(backend=chosen)
+    return [chosen]
+
+
+def current_device() -> Any:
+    """The device of this thread."""
+    return getattr(_worker, "device", None) or devices()[0]
+
+
 def thread_count() -> int:
-    """The cores that this process may use, or `JAXLIFE_THREADS`; at least one for each device."""
+    """`JAXLIFE_THREADS`; or a thread for each accelerator; or one for each core and each CPU device."""
     if setting := os.environ.get("JAXLIFE_THREADS"):
         if not setting.isdigit() or int(setting) < 1:
             raise ValueError(f"JAXLIFE_THREADS must be a positive integer, but is {setting!r}.")
         return int(setting)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(cores, jax.local_device_count())
+    return len(devices()) if is_wide() else max(cores, len(devices()))
 
 
 def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Map over host threads, each tied to a device. XLA and NumPy release the interpreter lock."""
     items = list(items)
-    threads = min(len(items), thread_count())
-    if threads < 2 or hasattr(_worker, "device"):
+    if len(items) < 2 or hasattr(_worker, "device") or thread_count() < 2:
         return [function(item) for item in items]
-    devices = itertools.cycle(jax.local_devices())
-    pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_worker, "device", next(devices)))
+    turns = itertools.cycle(devices())
+    threads = min(len(items), thread_count())
+    pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_worker, "device", next(turns)))
     try:
         return list(pool.map(function, items))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def current_device() -> Any:
-    """The device of this thread."""
-    return getattr(_worker, "device", None) or jax.local_devices()[0]
+def fetch(tree: Any, index: Any) -> Any:
+    """Part of each array, on the host. On an accelerator only that part crosses."""
+    if is_wide():
+        return jax.tree.map(lambda leaf: np.array(leaf[index]), tree)
+    return jax.tree.map(lambda leaf: np.array(np.asarray(leaf)[index]), tree)
 
 
-def strategy() -> str:
-    """ "serial" on a CPU and "wide" elsewhere, unless `JAXLIFE_STRATEGY` says otherwise."""
-    chosen = os.environ.get("JAXLIFE_STRATEGY") or ("serial" if jax.default_backend() == "cpu" else "wide")
-    require_choice("JAXLIFE_STRATEGY", chosen, _CELLS)
-    return chosen
+def local_parts(tree: Any) -> list[tuple[slice, Any]]:
+    """Arrays cut along their first axis into the parts that lie on one device each, in order."""
+    held = next((leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, jax.Array)), None)
+    count = len(jax.tree.leaves(tree)[0])
+    if held is None:
+        return [(slice(0, count), tree)]
+    homes = {shard.index[0].indices(count)[:2]: shard.device for shard in held.addressable_shards}
+
+    def part(leaf: Any, ends: tuple[int, int]) -> Any:
+        for shard in getattr(leaf, "addressable_shards", ()):
+            whole_rows = shard.data.shape[1:] == leaf.shape[1:]
+            if whole_rows and shard.device == homes[ends] and shard.index[0].indices(count)[:2] == ends:
+                return shard.data
+        if isinstance(leaf, np.ndarray):
+            return leaf[slice(*ends)]
+        return jax.device_put(leaf, homes[ends])[slice(*ends)]
+
+    return [(slice(*ends), jax.tree.map(functools.partial(part, ends=ends), tree)) for ends in sorted(homes)]
 
 
 def padded_length(length: int, sets: int = 1) -> int:
@@ -72,49 +107,14 @@ def padded_length(length: int, sets: int = 1) -> int:
 
 
 def capacity(length: int) -> int:
-    """How many problems of this padded length make a chunk."""
-    return min(max(1, _CELLS[strategy()] // length), 65536)
+    """How many data sets of this padded length make a chunk."""
+    wide = is_wide()
+    return min(max(1, _CELLS["wide" if wide else "serial"] // length), 65536 if wide else 4096)
 
 
-def solve(task: Task, problems: Problem, iterations: int, owners: np.ndarray | None = None) -> End:
-    """Climb each problem. With `owners`, problem i has the rows and centre of data set `owners[i]`."""
-    count, size = problems.start.shape
-    width = capacity(problems.rows.time.shape[-1])
-    run = _serial if strategy() == "serial" else _wide
-
-    def solve_chunk(at: int) -> np.ndarray:
-        part = slice(at, at + width)
-        shared = take(problems[:2], part if owners is None else owners[part])
-        with float64():
-            return run(task, Problem(*shared, *take(problems[2:], part)), width, iterations)
-
-    packed = in_parallel(solve_chunk, range(0, count, width))
-    return kernels.unpack(packed[0] if len(packed) == 1 else np.concatenate(packed), size)
-
-
-def _serial(task: Task, problems: Problem, width: int, iterations: int) -> np.ndarray:
-    count = len(problems.start)
-    filled = jax.tree.map(lambda leaf: with_room(leaf, width), problems)
-    arguments = filled, np.int32(count), np.int32(iterations)
-    return np.asarray(compilation.call(kernels.one_by_one, task, current_device(), *arguments))[:count]
-
-
-def _wide(task: Task, problems: Problem, width: int, iterations: int) -> np.ndarray:
-    """Rounds of doubling length, with the finished problems compacted away between them."""
-    active = np.arange(len(problems.start))
-    first = jax.tree.map(np.asarray, begin(task, take(problems, 0)))
-    states = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (len(active), *leaf.shape)), first)
-    states = states._replace(trial=problems.start, best=states.best._replace(position=problems.start))
-    packed, limit = None, _FIRST_ROUND
-    while len(active):
-        lanes = min(width, max(64, 8 ** int(np.ceil(np.log2(len(active)) / 3))))
-        lane = np.minimum(np.arange(lanes), len(active) - 1)
-        arguments = take(problems, active[lane]), take(states, lane), np.int32(min(limit, iterations))
-        result = compilation.call(kernels.side_by_side, task, current_device(), *arguments)
-        states, ends = jax.tree.map(lambda leaf: np.array(leaf)[: len(active)], result)  # noqa: B023
-        packed = ends if packed is None else packed
-        packed[active] = ends
-        going = ~states.finished & (limit < iterations)
-        active, states, limit = active[going], take(states, going), 2 * limit
-    assert packed is not None
-    return packed
+def lane_counts(wide: bool, climbs: int, length: int) -> tuple[int, ...]:
+    """How many lanes work off a queue of climbs on rows of this length, and how many finish the last."""
+    if wide:
+        first = max(1, climbs // _CLIMBS_A_LANE, min(climbs, 8))
+        return first, max(1, first // 8), max(1, first // 64)
+    return (int(np.clip(_CELLS_A_STEP // length, 1, 64)),)

@@ -56,7 +56,7 @@ def _spell(value: Any) -> Any:
     if isinstance(value, enum.Enum):
         parts: Any = [value.name]
     elif dataclasses.is_dataclass(value):
-        parts = [getattr(value, field.name) for field in dataclasses.fields(value)]
+        parts = [getattr(value, field.name) for field in dataclasses.fields(value) if field.compare]
     elif isinstance(value, tuple | list | dict):
         parts = value.items() if isinstance(value, dict) else value
     else:

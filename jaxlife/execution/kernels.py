@@ -1,74 +1,97 @@
-"""The compiled batch kernels: one for CPUs and one for accelerators."""
+"""The whole search as one compiled program, for a chunk of data sets of fixed shape."""
 
-import math
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jax.experimental.xla_metadata import set_xla_metadata
 
-from jaxlife.solver.climb import ROW_BLOCK, Climb, End, Problem, Task, advance, climb, finish
-
-
-def one_by_one(task: Task, problems: Problem, count: Any, iterations: Any) -> Any:
-    """Climb the first `count` problems in turn: none waits for another, and each stays in the cache."""
-
-    def run(problems: Problem, count: Any, iterations: Any) -> Any:
-        def solve(index: Any, ends: Any) -> Any:
-            problem = jax.tree.map(
-                lambda leaf: lax.dynamic_index_in_dim(leaf, index, keepdims=False), problems
-            )
-            return lax.dynamic_update_index_in_dim(ends, _pack(climb(task, problem, iterations)), index, 0)
-
-        capacity, size = problems.start.shape
-        # The filler reads every argument, as `as_one_function` requires. Rows that keep it are never used.
-        filler = sum(leaf.ravel()[0] for leaf in jax.tree.leaves(problems))
-        return lax.fori_loop(
-            0, count, solve, jnp.full((capacity, sum(map(math.prod, _shapes(size)))), filler)
-        )
-
-    inlines = not task.runs_user_code and problems.rows.time.shape[1] <= ROW_BLOCK
-    return (as_one_function(run) if inlines else run)(problems, count, iterations)
+from jaxlife.data.columns import Columns
+from jaxlife.data.sample import Kinds
+from jaxlife.execution import compilation
+from jaxlife.execution.devices import current_device, is_wide, lane_counts
+from jaxlife.numerics.buffers import roomy_empty
+from jaxlife.numerics.precision import float64
+from jaxlife.solver.block import make_block
+from jaxlife.solver.climb import End, Queue, Runner, side_by_side, unpack
+from jaxlife.solver.objective import Task
+from jaxlife.solver.rows import Rows, checked_rows, cleaned
+from jaxlife.solver.sandwich import with_likelihood
+from jaxlife.solver.search import Goal, search
+from jaxlife.solver.status import Estimates
 
 
-def as_one_function(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Ask XLA to emit one CPU function, where it would dispatch dozens of small kernels an iteration.
+class Layout(NamedTuple):
+    """What the program depends on, apart from shapes."""
 
-    XLA aborts the process if the function leaves an argument unused, and raises an error if it calls a
-    library, as users' code and long sums may. Versions that do not know the request ignore it.
-    """
-    return lambda *arguments: set_xla_metadata(
-        jax.jit(function)(*arguments), xla_cpu_small_call="true", inlineable="false"
-    )
+    goal: Goal
+    wide: bool
+    kinds: Kinds | None = None  # of data that arrive as `Columns`
 
 
-def side_by_side(task: Task, problems: Problem, states: Climb, iterations: Any) -> tuple[Climb, Any]:
-    """Advance every problem at once, up to a total of `iterations`. Returns the states and their ends."""
+class Solved(NamedTuple):
+    """A chunk's results, on its device."""
 
-    def solve(problem: Problem, state: Climb) -> tuple[Climb, Any]:
-        state = advance(task, problem, state, iterations)
-        return state, _pack(finish(task, problem, state))
-
-    return jax.vmap(solve)(problems, states)
-
-
-def unpack(packed: np.ndarray, size: int) -> End:
-    """The ends that a kernel wrote, as views."""
-    fields, at = [], 0
-    for shape in _shapes(size):
-        fields.append(packed[:, at : at + math.prod(shape)].reshape(len(packed), *shape))
-        at += math.prod(shape)
-    end = End(*fields)
-    return end._replace(interior=end.interior > 0, finished=end.finished > 0)
+    estimates: Estimates
+    doubtful: Any
+    errors: Any  # of the unconstrained estimates
+    work: Any  # the lane-steps that served a climb, and all that were spent
 
 
-def _shapes(size: int) -> End:
-    vector, matrix = (size,), (size, size)
-    return End(vector, vector, (), vector, matrix, matrix, (), (), ())
+def traced_runner(task: Task, wide: bool, tally: list | None = None) -> Runner:
+    """Climbs inside a trace. Each call adds its useful and its spent lane-steps to `tally`."""
+
+    def run(rows: Rows, queue: Queue) -> End:
+        climbs, size = queue.start.shape
+        records, spent = side_by_side(task, lane_counts(wide, climbs, rows.time.shape[1]), rows, queue)
+        end = unpack(records, size)
+        if tally is not None:
+            tally.append(jnp.stack([end.count.sum(), spent]))
+        return end
+
+    return run
 
 
-def _pack(end: End) -> Any:
-    return jnp.concatenate([field.astype(end.loss.dtype).ravel() for field in end])
+def whole_search(layout: Layout, data: Columns | Rows, shape: Any, pinned: Any, start: Any) -> Solved:
+    """The search as one program. `shape` is how many of the data sets, and of their rows, are real."""
+    goal, tally = layout.goal, list[Any]()
+    sets, length = data[1].shape if isinstance(data, Rows) else data.lower.shape
+    real = (jnp.arange(length) < shape[1])[None]
+    if isinstance(data, Columns):
+        assert layout.kinds is not None
+        weights = 1.0 * real if data.weights is None else jnp.where(real, data.weights, 0.0)
+        rows = checked_rows(data._replace(weights=weights), layout.kinds)
+    else:
+        rows = cleaned(data._replace(weight=1.0 * real))
+    block = make_block(rows, length, goal.task.estimator, jnp.arange(sets) < shape[0])
+    findings = search(goal, traced_runner(goal.task, layout.wide, tally), block, pinned, start)
+    estimates = with_likelihood(goal.task, rows, pinned, findings.estimates)
+    errors = jnp.sqrt(jnp.diagonal(estimates.covariance, axis1=1, axis2=2))
+    return Solved(estimates, findings.doubtful, errors, sum(tally))
+
+
+def solve_whole(
+    goal: Goal,
+    data: Columns | Rows,
+    shape: tuple[int, int],
+    pinned: np.ndarray,
+    start: Any,
+    kinds: Kinds | None = None,
+) -> Solved:
+    """Run `whole_search` on a chunk of fixed shape, on the device that holds it or on this thread's."""
+    held = [leaf for leaf in jax.tree.leaves(data) if isinstance(leaf, jax.Array)]
+    device = next(iter(held[0].devices())) if held else current_device()
+    with float64():
+        arguments = data, np.array(shape, np.int32), pinned, start
+        return compilation.call(whole_search, Layout(goal, is_wide(), kinds), device, *arguments)
+
+
+def as_chunk(column: Any, sets: int, length: int) -> Any:
+    """A column in float64 as the corner of an array of fixed shape, on the device where it already is."""
+    count, size = column.shape
+    if isinstance(column, jax.Array):
+        with float64():
+            return jnp.pad(column.astype(float), ((0, sets - count), (0, length - size)))
+    chunk = roomy_empty((sets, length), np.float64, sets)
+    chunk[:count, :size] = column
+    return chunk

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxlife.data.sample import Sample
 from jaxlife.errors import require_choice, whole_number
-from jaxlife.estimation.batches import Plan
+from jaxlife.estimation.plan import Plan
 from jaxlife.inference import bands, delta
 from jaxlife.inference.prediction import RISKS, Question, from_cumhazard, member, quantity_of
 from jaxlife.inference.summaries import one_tail, wanted_ends

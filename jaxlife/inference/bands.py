@@ -6,9 +6,10 @@ import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Sample
-from jaxlife.estimation.batches import Plan, searches
+from jaxlife.estimation.batches import searches
+from jaxlife.estimation.climbs import Search
 from jaxlife.estimation.constrained import Targets, held_maximum, linearised, quantity_limits, read
-from jaxlife.estimation.search import Search
+from jaxlife.estimation.plan import Plan
 from jaxlife.execution.devices import in_parallel
 from jaxlife.inference import calibration
 from jaxlife.inference.intervals import at_own_peak, require_likelihood, warn_if_lost

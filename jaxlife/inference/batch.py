@@ -13,15 +13,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxlife.catalogue.family import Family
-from jaxlife.data.sample import Sample
+from jaxlife.data.members import labelled_members
+from jaxlife.data.sample import Sample, member, needed_columns
 from jaxlife.errors import DataError, FitWarning, require_choice, whole_number
-from jaxlife.estimation.batches import Plan, admit, fit_matrix, fit_samples
+from jaxlife.estimation.batches import admit, fit_columns, fit_remotely, fit_samples
+from jaxlife.estimation.plan import Plan
+from jaxlife.execution.remote import check_executor
 from jaxlife.inference import intervals, summaries
 from jaxlife.inference.fit import Fit, message_for, warn_of_replicates
 from jaxlife.inference.replicates import count_statuses, describe_statuses
 from jaxlife.inference.text import Display, Displayed
 from jaxlife.solver.rows import take
 from jaxlife.solver.status import STATUS_NAMES, Estimates
+from jaxlife.solver.summaries import covariance, natural, standard_errors
+from jaxlife.terminal import progress_bar
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,57 +39,55 @@ def fit_batch(
     start: Mapping[str, Any] | None = None,
     optimizer: Any = "newton",
     estimator: str = "mle",
+    executor: Any = None,
+    progress: bool | None = None,
 ) -> BatchFit:
     """Fit one family to many data sets. Each gets its own status, and a bad one spoils no other.
 
-    `datasets` is a (B, n) array of exact times, or a list or dict of arrays or Samples of any lengths.
-    A value in `start` is one number or one for each data set. The other options are those of `fit`.
+    Args:
+        family: a family or its name.
+        datasets: a (B, n) array of exact times or a `Sample` of that shape; or a list, a dict, a pandas
+            Series or a groupby of arrays or Samples of any lengths. JAX arrays are fitted where they are.
+        start: as for `fit`; a value is one number, or one for each data set.
+        optimizer: as for `fit`.
+        estimator: as for `fit`.
+        executor: a `concurrent.futures.Executor` or a Dask client. By default, all cores or devices.
+        progress: whether to show a bar on standard error. By default, only on a terminal.
+
+    >>> batch = jl.fit_batch("exponential", {"a": [1.0, 2.0, 5.0], "b": [1.0, -1.0]})
+    >>> batch.status.tolist()
+    ['converged', 'invalid_data']
     """
-    return run_batch(Plan.of(family, optimizer, estimator), datasets, start)
-
-
-def run_batch(
-    plan: Plan,
-    datasets: Any,
-    start: Mapping[str, Any] | None = None,
-    progress: Callable[[int], None] | None = None,
-) -> BatchFit:
-    """`fit_batch`, calling `progress` with the number of samples in each finished block."""
-    keys = tuple(datasets) if isinstance(datasets, Mapping) else None
-    members = _members(datasets if keys is None else list(datasets.values()))
-    origins = plan.start(start, len(members))
-    if isinstance(members, np.ndarray):
-        return BatchFit(plan, keys, members, fit_matrix(plan, members, origins))
-    samples, usable = zip(*(_admitted(plan, data) for data in members), strict=True)
-    return BatchFit(plan, keys, samples, fit_samples(plan, usable, origins, progress))
-
-
-def _members(datasets: Any) -> np.ndarray | list:
-    """A private matrix where the data sets are plain and equally long, and otherwise a list."""
-    expected = "a (B, n) array with a data set in each row, or a list or dict of data sets"
-    if hasattr(datasets, "columns"):
-        raise DataError(f"a data frame could hold data sets by row or by column; pass {expected}.")
-    if isinstance(datasets, Sample | str) or not hasattr(datasets, "__iter__"):
-        raise DataError(f"fit_batch takes {expected}. For one data set, use fit.")
-    if hasattr(datasets, "shape") and not np.ma.isMaskedArray(datasets):
-        array = np.asarray(datasets)
-        if array.dtype.kind in "fiu" and array.ndim != 2:
-            raise DataError(f"fit_batch takes {expected}, but got shape {array.shape}. For one, use fit.")
-        if array.dtype.kind in "fiu" and array.size:
-            return array.astype(np.float64, order="C")
-    members = list(datasets)
-    if not members:
-        raise DataError("there are no data sets to fit.")
-    if all(np.isscalar(member) for member in members):
-        raise DataError(f"fit_batch takes {expected}, but got a flat list. For one data set, use fit.")
-    plain = all(type(member) is np.ndarray and member.dtype.kind in "fiu" for member in members)
-    if plain and len({m.shape for m in members}) == 1 and members[0].ndim == 1 and members[0].size:
-        return np.array(members, np.float64)
-    return members
+    plan = Plan.of(family, optimizer, estimator)
+    check_executor(executor)
+    keys, members = labelled_members(datasets, plain_only=estimator != "mle")
+    count = len(members.lower) if isinstance(members, Sample) else len(members)
+    plan, origins = plan.for_sets(count), plan.start(start, count)
+    fit: Callable[..., Estimates]
+    data: Any
+    if isinstance(members, Sample):
+        fit, data, rows = (
+            functools.partial(fit_columns, plan, members._kinds),
+            needed_columns(members),
+            len(members),
+        )
+    else:
+        members, data = map(list, zip(*(_admitted(plan, each) for each in members), strict=True))
+        fit, rows = functools.partial(fit_samples, plan), max(len(each or [0]) for each in data)
+    with progress_bar("data sets", count, progress) as advance:
+        if executor is None:
+            estimates = fit(data, origins, advance)
+        else:
+            estimates = fit_remotely(
+                fit, data, origins, plan.sets_a_task(rows, start is not None), executor, advance
+            )
+    return BatchFit(plan, keys, members, estimates)
 
 
 def _admitted(plan: Plan, data: Any) -> tuple[Sample | str, Sample | None]:
     """The sample and its usable form, or the reason that it was refused."""
+    if isinstance(data, DataError):
+        return str(data), None
     try:
         return admit(plan, data)
     except DataError as error:
@@ -100,11 +103,11 @@ def _criterion(name: str) -> Any:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BatchFit(Displayed):
-    """Many fits of one family, as arrays. `batch[i]`, or `batch[key]` for a dict, is a `Fit`."""
+    """Many fits of one family, as arrays. `batch[i]`, or `batch[key]` for labelled data sets, is a `Fit`."""
 
     _plan: Plan
-    _keys: tuple | None
-    _data: Any  # a matrix, or for each data set a Sample or the reason that it was refused
+    _keys: Any  # a tuple, a pandas Index or None
+    _data: Any  # a batched Sample, or for each data set a Sample or the reason that it was refused
     _estimates: Estimates
 
     @property
@@ -115,17 +118,17 @@ class BatchFit(Displayed):
     @functools.cached_property
     def params(self) -> dict[str, np.ndarray]:
         """The estimates."""
-        return {k: v.copy() for k, v in summaries.natural(self.family, self._estimates.unconstrained).items()}
+        return {k: v.copy() for k, v in natural(self.family, self._estimates.unconstrained).items()}
 
     @functools.cached_property
     def se(self) -> dict[str, np.ndarray]:
         """Standard errors; NaN where a fit did not converge."""
-        return summaries.standard_errors(self.family, self._estimates)
+        return standard_errors(self.family, self._estimates)
 
     @functools.cached_property
     def cov(self) -> np.ndarray:
         """Covariance matrices, of shape (B, k, k)."""
-        return summaries.covariance(self.family, self._estimates)
+        return covariance(self.family, self._estimates)
 
     @functools.cached_property
     def loglik(self) -> np.ndarray:
@@ -145,32 +148,42 @@ class BatchFit(Displayed):
     @functools.cached_property
     def n(self) -> np.ndarray:
         """Each data set's size; NaN where it was refused."""
-        if isinstance(self._data, np.ndarray):
-            return np.where(self.status == "invalid_data", np.nan, self._data.shape[1])
+        if isinstance(self._data, Sample):
+            return np.where(self.status == "invalid_data", np.nan, np.asarray(self._data.n, float))
         return np.array([data.n if isinstance(data, Sample) else np.nan for data in self._data], float)
 
     aic, aicc, bic, hqic = map(_criterion, summaries.CRITERIA)
 
     def confint(
-        self, *, level: float = 0.95, method: str = "log", n_boot: int = 999, seed: int = 0
+        self,
+        *,
+        level: float = 0.95,
+        method: str = "log",
+        side: str = "both",
+        n_boot: int = 999,
+        seed: int = 0,
     ) -> intervals.Intervals:
         """Intervals as {name: (lows, highs)}; see `Fit.confint`. Data set i bootstraps with `seed + i`."""
         require_choice("method", method, intervals.METHODS)
         if method in ("log", "wald"):
-            return intervals.Intervals(summaries.wald_limits(self.family, self._estimates, level, method))
+            return intervals.Intervals(
+                summaries.wald_limits(self.family, self._estimates, level, method, side)
+            )
         plan = Plan.of(self.family, estimator=self._plan.task.estimator)
         index = np.flatnonzero(self.converged).tolist()
         samples = [self._sample(i) for i in index]
         limits = np.full((*self._estimates.unconstrained.shape, 2), np.nan)
         replicates: collections.Counter[str] = collections.Counter()
         if method == "profile":
-            limits[index] = intervals.by_profile(plan, samples, take(self._estimates, index), level)
+            limits[index] = intervals.by_profile(plan, samples, take(self._estimates, index), level, side)
         else:
             n_boot, seed, refusals = whole_number("n_boot", n_boot), whole_number("seed", seed, 0), []
             for i, sample in zip(index, samples, strict=True):
                 fitted = take(self._estimates, i)
                 try:
-                    limits[i], counts = intervals.by_bootstrap(plan, sample, fitted, level, n_boot, seed + i)
+                    limits[i], counts = intervals.by_bootstrap(
+                        plan, sample, fitted, level, n_boot, seed + i, side
+                    )
                 except DataError as error:
                     refusals.append(f"For data set {i if self._keys is None else self._keys[i]!r}, {error}")
                 else:
@@ -187,7 +200,9 @@ class BatchFit(Displayed):
         """A row for each data set: the estimates, their standard errors (se_...), loglik, n and status."""
         import pandas as pd
 
-        return pd.DataFrame(self._columns(), index=None if self._keys is None else list(self._keys))
+        return pd.DataFrame(
+            self._columns(), index=list(self._keys) if isinstance(self._keys, tuple) else self._keys
+        )
 
     def __len__(self) -> int:
         return len(self._estimates.status)
@@ -205,11 +220,15 @@ class BatchFit(Displayed):
 
     @functools.cached_property
     def _positions(self) -> dict[Any, int]:
-        return {key: position for position, key in enumerate(self._keys or ())}
+        return {key: position for position, key in enumerate(() if self._keys is None else self._keys)}
 
     def _sample(self, position: int) -> Any:
-        data = self._data[position]
-        return _admitted(self._plan, data)[0] if isinstance(data, np.ndarray) else data
+        if not isinstance(self._data, Sample):
+            return self._data[position]
+        try:
+            return _admitted(self._plan, member(self._data, position))[0]
+        except DataError as error:
+            return str(error)
 
     def _fit(self, position: int) -> Fit:
         data, estimates = self._sample(position), take(self._estimates, position)
@@ -225,7 +244,7 @@ class BatchFit(Displayed):
 
     def _display(self) -> Display:
         shown = min(len(self), 10)
-        columns = {"data set": list(map(str, (self._keys or range(shown))[:shown]))}
+        columns = {"data set": list(map(str, range(shown) if self._keys is None else self._keys[:shown]))}
         columns |= {
             name: list(values[:shown]) for name, values in self._columns().items() if name != "converged"
         }

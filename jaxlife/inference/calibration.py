@@ -8,11 +8,11 @@ import numpy as np
 
 from jaxlife.data.sample import Sample
 from jaxlife.errors import DataError, FitWarning
-from jaxlife.estimation.batches import Plan
-from jaxlife.estimation.block import make_block
-from jaxlife.estimation.search import Search
+from jaxlife.estimation.climbs import Search
+from jaxlife.estimation.plan import Plan
 from jaxlife.estimation.walk import position_of, with_way_back
 from jaxlife.inference.replicates import count_statuses, design_of, refit_replicates
+from jaxlife.solver.block import make_block
 from jaxlife.solver.rows import Rows, take
 from jaxlife.solver.status import Estimates
 

@@ -14,7 +14,8 @@ from jaxlife.catalogue import registry
 from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Sample, describe_counts
 from jaxlife.errors import FitWarning, require_choice
-from jaxlife.estimation.batches import Plan, admit
+from jaxlife.estimation.batches import admit
+from jaxlife.estimation.plan import Plan
 from jaxlife.execution.devices import in_parallel
 from jaxlife.inference import advice, goodness
 from jaxlife.inference.fit import Fit, fit_quietly

@@ -14,7 +14,8 @@ from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Sample, describe_counts
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import DataError, FitWarning, require_choice
-from jaxlife.estimation.batches import Plan, admit, fit_samples
+from jaxlife.estimation.batches import admit, fit_samples
+from jaxlife.estimation.plan import Plan
 from jaxlife.estimation.pure import loglik
 from jaxlife.inference import (
     answers,
@@ -31,6 +32,7 @@ from jaxlife.inference.text import Display, Displayed
 from jaxlife.solver.estimators import ESTIMATORS
 from jaxlife.solver.rows import take
 from jaxlife.solver.status import Estimates, Status, explain
+from jaxlife.solver.summaries import covariance, natural, standard_errors
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,17 +108,17 @@ class Fit(Displayed):
     @property
     def params(self) -> dict[str, float]:
         """The estimates. Where the fit did not converge, the best point found."""
-        return {k: float(v) for k, v in summaries.natural(self.family, self._estimates.unconstrained).items()}
+        return {k: float(v) for k, v in natural(self.family, self._estimates.unconstrained).items()}
 
     @property
     def se(self) -> dict[str, float]:
         """Standard errors, from the observed information for "mle". NaN unless converged."""
-        return {k: float(v) for k, v in summaries.standard_errors(self.family, self._estimates).items()}
+        return {k: float(v) for k, v in standard_errors(self.family, self._estimates).items()}
 
     @property
     def cov(self) -> np.ndarray:
         """The covariance matrix, in the order of `params`."""
-        return summaries.covariance(self.family, self._estimates)
+        return covariance(self.family, self._estimates)
 
     @property
     def loglik(self) -> float:

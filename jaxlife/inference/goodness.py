@@ -5,13 +5,12 @@ import numpy as np
 from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Sample
 from jaxlife.errors import DataError
-from jaxlife.estimation.batches import Plan
-from jaxlife.estimation.block import stack
+from jaxlife.estimation.plan import Plan
 from jaxlife.inference.replicates import count_statuses, refit_replicates
 from jaxlife.inference.rounding import Grid
 from jaxlife.inference.tidying import informative
 from jaxlife.solver.coordinates import coefficients
-from jaxlife.solver.rows import Rows
+from jaxlife.solver.rows import Rows, stack
 from jaxlife.solver.status import Estimates
 
 STATISTICS = ("ks", "ad", "cvm", "a_star", "w_star")

@@ -8,17 +8,20 @@ import numpy as np
 
 from jaxlife.data.sample import Sample
 from jaxlife.errors import FitWarning
-from jaxlife.estimation.batches import Plan, searches
+from jaxlife.estimation.batches import searches
+from jaxlife.estimation.climbs import Search
+from jaxlife.estimation.plan import Plan
 from jaxlife.estimation.profile import pinned_maximum, profile_limits
-from jaxlife.estimation.search import Search, search
+from jaxlife.estimation.search import search
 from jaxlife.estimation.walk import off_the_ends, position_of, with_way_back
 from jaxlife.execution.devices import in_parallel
 from jaxlife.inference import calibration
-from jaxlife.inference.summaries import free_positions, one_tail, wanted_ends
+from jaxlife.inference.summaries import one_tail, wanted_ends
 from jaxlife.solver.climb import EDGE
 from jaxlife.solver.estimators import suited
 from jaxlife.solver.rows import take
 from jaxlife.solver.status import Estimates, Status
+from jaxlife.solver.summaries import free_positions
 
 METHODS = ("log", "wald", "profile", "bootstrap")
 

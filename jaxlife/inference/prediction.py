@@ -10,9 +10,9 @@ from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.integration import cut_at, integrate, number, vouch
 from jaxlife.distributions.moments import POWER
 from jaxlife.errors import require_choice
-from jaxlife.inference.summaries import natural
 from jaxlife.properties.partial import conditional_moment
 from jaxlife.properties.residual import residual_life
+from jaxlife.solver.summaries import natural
 
 QUANTITIES = ("sf", "cdf", "hazard", "cumhazard", "ppf", "mean", "rmst")
 RISKS = ("sf", "cdf", "cumhazard")  # each a function of the others
@@ -78,7 +78,7 @@ def prediction_points(quantity: str, at: Any) -> np.ndarray:
 
 
 def _numbers(values: Any, name: str) -> np.ndarray:
-    return as_column(np.ravel(values), name)
+    return as_column(np.ravel(values), name, (np.size(values),))
 
 
 @np.errstate(all="ignore")

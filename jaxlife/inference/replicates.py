@@ -10,7 +10,8 @@ from jaxlife.catalogue.family import Family
 from jaxlife.chains.scales import Level, Scale
 from jaxlife.data.sample import Kinds, Sample
 from jaxlife.errors import DataError, whole_number
-from jaxlife.estimation.batches import Plan, fit_usable
+from jaxlife.estimation.batches import fit_usable
+from jaxlife.estimation.plan import Plan
 from jaxlife.execution.devices import in_parallel
 from jaxlife.inference.nonparametric import risk_sets
 from jaxlife.inference.rounding import Grid

@@ -16,9 +16,9 @@ from jaxlife.catalogue.family import Family
 from jaxlife.catalogue.registry import family as named_family
 from jaxlife.data.sample import Sample
 from jaxlife.errors import DataError, require_choice
-from jaxlife.inference.summaries import natural
 from jaxlife.solver.estimators import ESTIMATORS
 from jaxlife.solver.status import Estimates, Status
+from jaxlife.solver.summaries import natural
 
 FORMAT = "jaxlife-fit"
 VERSION = 1  # every earlier version must stay readable; tests/fixtures holds one file of each

@@ -9,47 +9,14 @@ import numpy as np
 from jaxlife.catalogue.family import Family
 from jaxlife.errors import require_choice
 from jaxlife.solver.status import Estimates
+from jaxlife.solver.summaries import (
+    natural,
+    standard_errors,
+    unconstrained_errors,
+)
 
 CRITERIA = ("aic", "aicc", "bic", "hqic")
 SIDES = ("both", "lower", "upper")
-
-
-def free_positions(family: Family) -> list[int]:
-    """Where the free parameters stand among the model's."""
-    return [family._names.index(name) for name in family.parameters]
-
-
-def natural(family: Family, unconstrained: np.ndarray) -> dict[str, Any]:
-    """The free parameters by name, from an array whose last axis holds all the unconstrained ones."""
-    pairs = zip(family.parameters, free_positions(family), strict=True)
-    return {name: family._domain(name).constrain(unconstrained[..., i]) for name, i in pairs}
-
-
-def unconstrained_errors(estimates: Estimates) -> np.ndarray:
-    """Standard errors on the unconstrained scale."""
-    return np.sqrt(np.einsum("...ii->...i", estimates.covariance))
-
-
-def _slopes(family: Family, estimates: Estimates) -> np.ndarray:
-    values = natural(family, estimates.unconstrained)
-    slopes = np.empty((*np.shape(estimates.status), len(values)))
-    for i, (name, value) in enumerate(values.items()):
-        slopes[..., i] = family._domain(name).slope(value)
-    return slopes
-
-
-@np.errstate(over="ignore")
-def standard_errors(family: Family, estimates: Estimates) -> dict[str, Any]:
-    """Standard errors by name. They are not taken from `covariance`, whose squares underflow sooner."""
-    errors = _slopes(family, estimates) * unconstrained_errors(estimates)[..., free_positions(family)]
-    return {name: errors[..., i] for i, name in enumerate(family.parameters)}
-
-
-@np.errstate(over="ignore")
-def covariance(family: Family, estimates: Estimates) -> np.ndarray:
-    """The covariance of the free parameters."""
-    free, slopes = free_positions(family), _slopes(family, estimates)
-    return estimates.covariance[..., free, :][..., free] * (slopes[..., :, None] * slopes[..., None, :])
 
 
 @np.errstate(all="ignore")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxlife.data.columns import Columns, says_something
 from jaxlife.data.sample import Sample
 
 _ROUNDING = 1e-10  # relative; a difference of two dates loses several digits
@@ -10,9 +11,9 @@ _LAST_BITS = 2e-15
 
 def informative(sample: Sample) -> Sample:
     """The sample without rows of weight 0, or suspended at 0 or at their entry, unless it has no others."""
-    lower, upper, entry, weights = columns = [np.asarray(column) for column in sample.tree_flatten()[0]]
-    kept = (weights > 0) & ((upper < np.inf) | (lower > entry))
-    kept = kept if kept.any() else weights > 0
+    columns = Columns(*map(np.asarray, sample.tree_flatten()[0]))
+    kept = says_something(columns)
+    kept = kept if kept.any() else columns.weights > 0
     if kept.all() and isinstance(sample.lower, np.ndarray):
         return sample
     return Sample.intervals(*(column[kept] for column in columns))

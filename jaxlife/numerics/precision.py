@@ -18,7 +18,21 @@ _CALENDAR = (np.datetime64, np.timedelta64, datetime.date, datetime.time, dateti
 @contextlib.contextmanager
 def float64() -> Iterator[None]:
     """Run JAX concretely in float64, even inside a caller's trace. Each thread must enter this itself."""
-    with jax.enable_x64(True), jax.core.eval_context():
+    with (
+        jax.enable_x64(True),
+        jax.core.eval_context(),
+        usual_rules(),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.transfer_guard("allow"),
+    ):
+        yield
+
+
+@contextlib.contextmanager
+def usual_rules() -> Iterator[None]:
+    """Trace our own code under JAX's default rules. A caller's stricter ones are meant for the caller's."""
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"), jax.disable_jit(False):
         yield
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxlife import datasets
 from jaxlife.catalogue.registry import family as named_family
-from jaxlife.estimation.batches import Plan
+from jaxlife.estimation.plan import Plan
 from jaxlife.inference.fit import Fit, fit_quietly
 from jaxlife.inference.summaries import CRITERIA
 from jaxlife.inference.text import Display

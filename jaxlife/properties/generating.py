@@ -5,7 +5,6 @@ from typing import Any
 
 import jax
 import numpy as np
-import scipy.special
 
 from jaxlife.distributions.arguments import checked, finite
 from jaxlife.distributions.distribution import Distribution
@@ -73,7 +72,9 @@ def _wave(point: Point, t: Any, part: Any, median: Any, end: Any) -> tuple[Any, 
     x = xp.exp(xp.minimum(point.log_time, _log_huge(t)))
     if is_user_defined(point.distribution):  # its density may have a kink anywhere
         return xp.where(part == 0, xp.cos(t * x), xp.where(part == 1, xp.sin(t * x), 0.0)), 0.0
-    erfc = scipy.special.erfc if xp is np else jax.lax.erfc
+    from scipy import special  # slow to import, and a plain fit does not need it
+
+    erfc = special.erfc if xp is np else jax.lax.erfc
     faded = math.prod(erfc((_PLATEAU - rate * abs(x - centre)) / _FADE) / 2 for centre in (0.0, median, end))
     wave = xp.where(part == 0, xp.cos(t * x), xp.sin(t * x))
     log_pace = xp.log(rate) + sum(log_sigmoids(point.logit)) - point.logpdf()

@@ -1,21 +1,17 @@
-"""A chunk of replicates: draw, censor and fit. This is what a thread or a remote worker runs."""
+"""A chunk of replicates: draw, censor, fit and compact. This is what a thread or a remote worker runs."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxlife.chains.model import Model
-from jaxlife.chains.scales import Level, Scale
-from jaxlife.estimation.batches import Plan, fit_usable
-from jaxlife.execution import compilation
-from jaxlife.execution.devices import capacity, current_device, strategy
-from jaxlife.inference.summaries import free_positions, unconstrained_errors
-from jaxlife.numerics.elementary import log
-from jaxlife.numerics.precision import float64
-from jaxlife.simulation.design import Cell, Design
-from jaxlife.solver.rows import Rows, concatenate, unit_weights
+from jaxlife.data.sample import Kinds
+from jaxlife.estimation.doubts import in_doubt
+from jaxlife.estimation.plan import Plan
+from jaxlife.execution.devices import fetch
+from jaxlife.simulation.design import Design
+from jaxlife.simulation.draws import draw_rows
+from jaxlife.solver.rows import Rows, concatenate, put, unit_weights
+from jaxlife.solver.summaries import free_positions, unconstrained_errors
 
 
 class Chunk(NamedTuple):
@@ -35,86 +31,36 @@ class Outcomes(NamedTuple):
     failures: np.ndarray
 
 
-class Sampler(NamedTuple):
-    """What the compiled sampler depends on."""
-
-    model: Model
-    censoring: str
-    censoring_model: Model | None
-    shape: tuple[int, int]
-
-    @property
-    def runs_user_code(self) -> bool:
-        """Whether either model calls a user's function."""
-        return any(model and model.runs_user_code for model in (self.model, self.censoring_model))
-
-
-def draw(sampler: Sampler, key: Any, first: Any, n: Any, values: Any, censoring: Any) -> tuple[Any, Any]:
-    """Log times and failure flags. Entry (i, j) depends only on the key, on `first + i` and on j."""
-    count, length = sampler.shape
-    root = jax.random.wrap_key_data(key, impl="threefry2x32")
-
-    def log_exponentials(stream: int) -> Any:
-        def replicate(index: Any) -> Any:
-            with jax.threefry_partitionable(True):
-                return jax.random.bits(jax.random.fold_in(root, 2 * index + stream), (length,), jnp.uint64)
-
-        bits = jax.vmap(replicate)(first + jnp.arange(count, dtype=jnp.uint32))
-        return log(-log(((bits >> 12).astype(jnp.int64).astype(jnp.float64) + 0.5) * 2.0**-52))
-
-    def log_times(model: Model, parameters: Any, cloglog: Any) -> Any:
-        return model.log_quantile(model.coefficients(list(parameters)), Level(Scale.CLOGLOG, cloglog))
-
-    life = log_exponentials(0)
-    if sampler.censoring == "share":
-        # A censoring hazard in proportion to the failure hazard gives the same share for any family.
-        stop = log_exponentials(1) + jnp.log((1 - censoring[0]) / censoring[0])
-        return log_times(sampler.model, values, jnp.minimum(life, stop)), life <= stop
-    time = log_times(sampler.model, values, life)
-    if sampler.censoring_model is not None:
-        stop = log_times(sampler.censoring_model, censoring, log_exponentials(1))
-    elif sampler.censoring == "failures":
-        ordered = jnp.sort(jnp.where(jnp.arange(length) < n, time, jnp.inf), axis=1)
-        stop = ordered[:, censoring[0].astype(int) - 1, None]
-    else:
-        stop = jnp.log(censoring[0]) if sampler.censoring == "time" else jnp.inf
-    return jnp.minimum(time, stop), time <= stop
-
-
-def draw_rows(design: Design, cell: Cell, first: int, stop: int, length: int) -> Rows:
-    """The data of some replicates."""
-    kind, value = design.censoring
-    other = value.family._model if kind == "distribution" else None
-    width = max(1, capacity(length) // (16 if strategy() == "serial" else 1))
-    sampler = Sampler(cell.dist.family._model, kind, other, (width, length))
-    numbers = np.array(cell.dist._values, float), np.array(value._values if other else [value], float)
-    key, blocks = cell.key(design.seed), []
-    with float64():
-        for at in range(first, stop, width):
-            drawn = compilation.call(
-                draw, sampler, current_device(), key, np.uint32(at), np.int32(cell.n), *numbers
-            )
-            blocks.append([np.asarray(column)[: stop - at, : cell.n] for column in drawn])
-    time, failed = concatenate(blocks)
-    return Rows(unit_weights(time.shape), time, None if kind == "none" else failed)
+def plan_for(design: Design, cell: int) -> tuple[Plan, int]:
+    """How a cell's replicates are fitted, and their padded length."""
+    _, dist, n = design.cells[cell]
+    plan = Plan.of(dist.family, estimator=design.estimator).for_sets(design.reps, study=True)
+    return plan, plan.length(n, design.reps)
 
 
 def run_chunk(design: Design, chunk: Chunk) -> Outcomes:
-    """Fit a chunk, a block at a time so that memory stays bounded."""
-    cell = design.cells[chunk.cell]
-    family = cell.dist.family
-    plan = Plan.of(family, estimator=design.estimator)
-    length, free = plan.length(cell.n, design.reps), free_positions(family)
+    """Fit a chunk, a part at a time so that memory stays bounded."""
+    cell, (plan, length) = design.cells[chunk.cell], plan_for(design, chunk.cell)
+    start = plan.start(cell.dist.params, 1) if design.start == "truth" else None
+    sets, free = plan.chunk_sets(length, start is not None), free_positions(plan.family)
+
+    def on_host(rows: Rows, index: slice | np.ndarray) -> tuple:
+        time, failed = fetch((rows.time, rows.failed), (index, slice(cell.n)))
+        found = plan.fit_rows(Rows(unit_weights(time.shape), time, failed), length, start)
+        return found.unconstrained, unconstrained_errors(found), found.status
+
     outcomes = []
-    for first in range(chunk.first, chunk.stop, capacity(length)):
-        rows = draw_rows(design, cell, first, min(first + capacity(length), chunk.stop), length)
-        count = len(rows.time)
-        failures = np.full(count, cell.n) if rows.failed is None else rows.failed.sum(axis=1)
-        start = plan.start(cell.dist.params, count) if design.start == "truth" else None
-        usable = (failures > 0) & np.isfinite(rows.time.sum(axis=1))
-        found = fit_usable(plan, rows, usable, length, start)
-        errors = unconstrained_errors(found)[:, free]
-        outcomes.append(
-            Outcomes(found.unconstrained[:, free], errors, found.status, failures.astype(np.int64))
-        )
+    for first in range(chunk.first, chunk.stop, sets):
+        count = min(sets, chunk.stop - first)
+        rows, failures = draw_rows(design, cell, first, count, (sets, length))
+        if plan.compiles_whole:
+            solved = plan.solve(rows, (count, cell.n), start, Kinds(censored=rows.failed is not None))
+            kept = solved.estimates.unconstrained, solved.errors, solved.estimates.status
+            found, doubtful = fetch((kept, solved.doubtful), slice(count))
+            if (odd := np.flatnonzero(in_doubt(plan.family, found[2], doubtful))).size:
+                put(found, odd, on_host(rows, odd))
+        else:
+            found = on_host(rows, slice(count))
+        failures = fetch(failures, slice(count)).astype(np.int64)
+        outcomes.append(Outcomes(found[0][:, free], found[1][:, free], found[2], failures))
     return concatenate(outcomes)

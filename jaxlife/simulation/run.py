@@ -1,21 +1,19 @@
 """`simulate`: cut a study into chunks, and run those that are not done."""
 
+import functools
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import as_completed
+from collections.abc import Sequence
 from typing import Any
 
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import whole_number
-from jaxlife.execution.devices import capacity, in_parallel, padded_length
+from jaxlife.execution.remote import check_executor, run_all
 from jaxlife.simulation.checkpoint import Checkpoint
-from jaxlife.simulation.chunks import Chunk, Outcomes, run_chunk
-from jaxlife.simulation.design import Cell, Design, make_design
+from jaxlife.simulation.chunks import Chunk, Outcomes, plan_for, run_chunk
+from jaxlife.simulation.design import Design, make_design
 from jaxlife.simulation.study import Study, warn_of_left_out
 from jaxlife.solver.rows import concatenate
 from jaxlife.terminal import progress_bar
-
-_REMOTE_CELLS = 2**20  # rows times replicates in a task: enough to dwarf the cost of sending it
 
 
 def simulate(
@@ -50,10 +48,11 @@ def simulate(
         chunk_size: replicates in a unit of work. It does not affect the results.
     """
     design = make_design(dist, sizes, reps, seed, censoring, level, estimator, start)
-    if executor is not None and not hasattr(executor, "submit"):
-        raise TypeError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}.")
-    _refuse_fork(executor)
-    widths = [_chunk_size(design, cell, chunk_size, remote=executor is not None) for cell in design.cells]
+    check_executor(executor)
+    widths = [
+        _chunk_size(design, cell, chunk_size, remote=executor is not None)
+        for cell in range(len(design.cells))
+    ]
     store = None if checkpoint is None else Checkpoint(checkpoint, design, widths)
     plan = [
         [Chunk(cell, first, min(first + width, design.reps)) for first in range(0, design.reps, width)]
@@ -72,48 +71,16 @@ def simulate(
             advance(chunk.stop - chunk.first)
 
         waiting = [chunk for chunk in chunks if chunk not in done]
-        if executor is None:
-            in_parallel(lambda chunk: keep(chunk, run_chunk(design, chunk)), waiting)
-        else:
-            _run_remotely(executor, design, waiting, keep)
+        run_all(functools.partial(run_chunk, design), waiting, executor, keep)
     outcomes = [concatenate([done[chunk] for chunk in cell]) for cell in plan]
     warn_of_left_out(outcomes)
     return Study(design, outcomes, isinstance(dist, list | tuple))
 
 
-def _refuse_fork(executor: Any) -> None:
-    """A process forked after JAX has started its threads waits for ever."""
-    context = getattr(executor, "_mp_context", None)
-    if context is None or context.get_start_method() != "fork":
-        return
-    from jax._src import xla_bridge  # JAX has no public way to ask without starting
-
-    if xla_bridge.backends_are_initialized():
-        raise ValueError(
-            "this executor forks, which hangs once JAX has run. Create it with "
-            "ProcessPoolExecutor(mp_context=multiprocessing.get_context('spawn'))."
-        )
-
-
-def _chunk_size(design: Design, cell: Cell, chosen: int | None, remote: bool) -> int:
+def _chunk_size(design: Design, cell: int, chosen: int | None, remote: bool) -> int:
     if chosen is not None:
         return whole_number("chunk_size", chosen)
-    length = padded_length(cell.n)
-    # A process that only hands out work must not start JAX: it might be about to fork.
-    size = _REMOTE_CELLS // length if remote else capacity(length)
-    searching = design.start == "search" and not cell.dist.family._unimodal
-    return max(1, size // 32 if searching else size)
-
-
-def _run_remotely(
-    executor: Any, design: Design, chunks: list[Chunk], keep: Callable[[Chunk, Outcomes], None]
-) -> None:
-    if hasattr(executor, "get_executor"):  # a Dask client, which itself reruns the tasks of a lost worker
-        executor = executor.get_executor(pure=False)
-    futures = {executor.submit(run_chunk, design, chunk): chunk for chunk in chunks}
-    try:
-        for future in as_completed(futures):
-            keep(futures[future], future.result())
-    finally:
-        for future in futures:
-            future.cancel()
+    (plan, length), started = plan_for(design, cell), design.start == "truth"
+    if remote:  # a process that only hands out work must not start JAX: it might be about to fork
+        return plan.sets_a_task(design.cells[cell].n, started)
+    return max(part.stop - part.start for part in plan.slices(design.reps, length, started))

@@ -1,8 +1,12 @@
-"""One climb from one start: the driver loop that all optimizers and estimators share. Pure JAX."""
+"""The driver that all optimizers and estimators share: one step, and two ways to work off a queue with it.
+
+`in_turn` makes one climb after another. `side_by_side` steps many lanes at once: a lane whose climb has ended
+takes the next, so none waits for a slow neighbour, and the last few climbs move to fewer lanes.
+"""
 
 import functools
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
@@ -10,165 +14,165 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxlife.chains.model import Model
-from jaxlife.numerics.jet import Jet, Number, as_jet, value_of, variables
-from jaxlife.solver.convergence import Point, Verdict, judge, tolerances
-from jaxlife.solver.coordinates import coefficients, to_unconstrained
-from jaxlife.solver.estimators import ESTIMATORS
-from jaxlife.solver.optimizers import Newton, Optax, Optimizer, Progress
-from jaxlife.solver.rows import Rows
+from jaxlife.numerics.backend import namespace
+from jaxlife.solver.convergence import Point, judge, largest, tolerances, total
+from jaxlife.solver.objective import Problem, Task, evaluate, total_loss
+from jaxlife.solver.optimizers import Progress
+from jaxlife.solver.rows import Rows, take, take_sets
 
-ROW_BLOCK = 2048  # longer data are summed in blocks, which stay in the cache and bound the memory
 EDGE = 690.0  # a search coordinate past this is about to overflow
 
 
-@dataclass(frozen=True)
-class Task:
-    """Everything that the compiled code depends on, apart from shapes."""
+class Queue(NamedTuple):
+    """Climbs to be made, along the first axis. One whose start is NaN is skipped."""
 
-    model: Model
-    estimator: str = "mle"
-    optimizer: Optimizer = field(default_factory=Newton)
-    # Hashable, with a stable repr. `penalty(model, parameters, probe)` is summed and added to the loss.
-    penalty: Callable[..., Number] | None = None
-
-    @property
-    def runs_user_code(self) -> bool:
-        """Whether the family or the optimizer holds code from outside jaxlife."""
-        return self.model.runs_user_code or isinstance(self.optimizer, Optax)
-
-
-class Problem(NamedTuple):
-    """The arrays of one climb."""
-
-    rows: Rows
-    centre: Any
+    problem: Problem
     start: Any
-    pinned: Any  # unconstrained values of the fixed parameters, NaN for the free ones
-    probe: Any = None  # the numbers that the task's penalty reads
-
-
-class Climb(NamedTuple):
-    """The state between iterations."""
-
-    best: Point
-    verdict: Verdict
-    trial: Any
-    memory: Any
-    count: Any
-    finished: Any
+    iterations: Any  # the most evaluations that one climb may take
+    slack: Any  # see `judge`
 
 
 class End(NamedTuple):
-    """Where a climb ended. `covariance` is that of `unconstrained`; the derivatives are in `position`."""
+    """Where climbs ended, in search coordinates. At an optimum the last, tiny Newton step is included."""
 
     position: Any
-    unconstrained: Any
     loss: Any
     gradient: Any
     hessian: Any
-    covariance: Any
+    inverse: Any
     interior: Any
     finished: Any
     count: Any
 
 
-def climb(task: Task, problem: Problem, iterations: Any) -> End:
-    """Climb until settled, for at most this many evaluations."""
-    return finish(task, problem, advance(task, problem, begin(task, problem), iterations))
+Runner = Callable[[Rows, Queue], End]  # `in_turn` or `side_by_side`, bound to a task and to hardware
 
 
-def begin(task: Task, problem: Problem) -> Climb:
-    """The state before the first evaluation."""
-    start = problem.start
-    matrix = jnp.zeros(start.shape * 2, start.dtype)
-    best = Point(start, jnp.asarray(jnp.inf, start.dtype), jnp.zeros_like(start), matrix)
-    no = jnp.array(False)
-    verdict = Verdict(matrix, no, best.gradient, best.loss, no, no)
-    return Climb(best, verdict, start, task.optimizer.begin(start), jnp.zeros((), jnp.int32), no)
+class _Climbs(NamedTuple):
+    """Climbs in progress, along the last axis."""
+
+    steps: Any
+    best: Point
+    trial: Any  # where to evaluate next
+    memory: Any
 
 
-def advance(task: Task, problem: Problem, state: Climb, iterations: Any) -> Climb:
-    """Iterate until finished, or until the count of evaluations reaches `iterations`."""
-    total_weight = problem.rows.weight.sum()
-    rounding = tolerances(problem.start.dtype).rounding
+def in_turn(task: Task, rows: Rows, queue: Queue, count: Any, records: Any) -> Any:
+    """Make the first `count` climbs on a single lane, and write their ends over `records`."""
 
-    def loss_alone(position: Any) -> Any:
-        return total_loss(task, problem, list(position))
+    def make(job: Any, records: Any) -> Any:
+        problem, start = jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, job, 1), queue[:2])
+        own = rows
+        if len(rows.time) > 1:
+            own = jax.tree.map(lambda column: lax.dynamic_slice_in_dim(column, problem.owner[0], 1), rows)
+        state = _begin(task, start.T), jnp.zeros(1, bool), jnp.zeros((records.shape[1], 1), records.dtype)
+        state = lax.while_loop(lambda s: ~s[1][0], lambda s: _step(task, own, problem, queue, s[0]), state)
+        return lax.dynamic_update_slice_in_dim(records, state[2].reshape(1, -1), job, 0)
 
-    def iterate(state: Climb) -> Climb:
-        trial, previous = evaluate(task, problem, state.trial), state.best
-        finite = jnp.isfinite(trial.loss + trial.gradient.sum() + trial.hessian.sum())
-        accepted = finite & (trial.loss <= previous.loss + rounding * (1 + jnp.abs(trial.loss)))
-        best = jax.tree.map(functools.partial(jnp.where, accepted), trial, previous)
-        verdict = judge(best)
-        progress = Progress(previous, trial, accepted, best, verdict, loss_alone, total_weight)
-        position, memory, stuck = task.optimizer.propose(state.memory, progress)
-        lost = ~jnp.isfinite(best.loss) | (jnp.abs(best.position).max() > EDGE)
-        return Climb(best, verdict, position, memory, state.count + 1, verdict.settled | stuck | lost)
-
-    return lax.while_loop(lambda state: ~state.finished & (state.count < iterations), iterate, state)
+    return lax.fori_loop(np.int32(0), count, make, records)
 
 
-def finish(task: Task, problem: Problem, state: Climb) -> End:
-    """Report the best point. At an interior optimum the last, tiny Newton step is taken unevaluated."""
-    best, verdict = state.best, state.verdict
+def side_by_side(task: Task, widths: tuple[int, ...], rows: Rows, queue: Queue) -> tuple[Any, Any]:
+    """The ends as one array, and the lane-steps spent. `widths` are falling counts of lanes."""
+    (capacity, size), dtype = queue.start.shape, queue.start.dtype
+    wanted = ~jnp.isnan(total(queue.start.T))
+    count, places = wanted.sum(dtype=jnp.int32), jnp.cumsum(wanted, dtype=jnp.int32) - 1
+    # A lane's ticket is the place of its climb among those that are not skipped. Past those, it is idle.
+    everyone = jnp.arange(capacity, dtype=jnp.int32)
+    jobs = jnp.zeros_like(everyone).at[jnp.where(wanted, places, capacity)].set(everyone, mode="drop")
+
+    def step(state: tuple) -> tuple:
+        (ticket, climbs), issued, records, spent = state
+        busy, job = ticket < count, jobs[jnp.minimum(ticket, count - 1)]
+        climbs = jax.tree.map(
+            functools.partial(jnp.where, climbs.steps == 0), _begin(task, queue.start[job].T), climbs
+        )
+        climbs, done, ends = _step(task, rows, take(queue.problem, job), queue, climbs)
+        records = records.at[jnp.where(busy, job, capacity)].set(ends.T, mode="drop")
+        turn = jnp.cumsum(busy & done, dtype=jnp.int32)
+        ticket = jnp.where(busy & done, issued + turn - 1, ticket)
+        # An idle lane keeps repeating a first step, so that its numbers stay harmless.
+        climbs = climbs._replace(steps=jnp.where(done | ~busy, 0, climbs.steps))
+        return (ticket, climbs), issued + turn[-1], records, spent + len(job)
+
+    def busier_than(few: int, state: tuple) -> Any:
+        return (state[0][0] < count).sum() > few
+
+    first, *narrower = dict.fromkeys(min(width, capacity) for width in widths)
+    lanes = everyone[:first], _begin(task, jnp.zeros((size, first), dtype))
+    records = jnp.broadcast_to(blank_record(size).astype(dtype), (capacity, len(blank_record(size))))
+    state: Any = lanes, jnp.int32(first), records, jnp.zeros((), dtype)
+    for few in (*narrower, 0):
+        lanes, *rest = lax.while_loop(functools.partial(busier_than, few), step, state)
+        state = take(lanes, (..., jnp.argsort(lanes[0])[:few])), *rest
+    return state[2:]
+
+
+def _begin(task: Task, start: Any) -> _Climbs:
+    matrix = jnp.zeros((len(start), *start.shape), start.dtype)
+    best = Point(start, jnp.full_like(start[0], np.inf), jnp.zeros_like(start), matrix)
+    return _Climbs(jnp.zeros(start.shape[1], jnp.int32), best, start, task.optimizer.begin(start))
+
+
+def _step(
+    task: Task, rows: Rows, problem: Problem, queue: Queue, climbs: _Climbs
+) -> tuple[_Climbs, Any, Any]:
+    """Evaluate, keep the better point, judge it and propose the next.
+
+    Also returns which climbs are over, and where each would end if it ended now.
+    """
+
+    def loss_alone(lane: Any, position: Any) -> Any:
+        return total_loss(task, rows, take(problem, lane[None]), list(position[:, None, None]))[0]
+
+    trial, previous = evaluate(task, rows, problem, climbs.trial), climbs.best
+    finite = jnp.isfinite(trial.loss + total(trial.gradient) + total(total(trial.hessian)))
+    rounding = tolerances(trial.loss.dtype).rounding * (1 + jnp.abs(trial.loss))
+    accepted = finite & (trial.loss <= previous.loss + rounding)
+    best = jax.tree.map(functools.partial(jnp.where, accepted), trial, previous)
+    verdict = judge(best, queue.slack)
+    weight = take_sets(rows, problem.owner).weight.sum(axis=1)
+    progress = Progress(previous, trial, accepted, best, verdict, loss_alone, weight, queue.slack)
+    following, memory, stuck = task.optimizer.propose(climbs.memory, progress)
+    finished = verdict.settled | stuck | ~jnp.isfinite(best.loss) | (largest(jnp.abs(best.position)) > EDGE)
+
     position = best.position + jnp.where(verdict.interior, verdict.step, 0.0)
-    loss = best.loss - jnp.where(verdict.interior, verdict.gain, 0.0)
-    free = to_unconstrained(task.model, variables(list(position)), problem.centre, problem.pinned)
-    jacobian = jnp.stack([_vector(jet, position) for jet in free])
-    covariance = ((jacobian[:, :, None] * verdict.inverse).sum(axis=1)[:, None] * jacobian).sum(axis=2)
-    unconstrained = jnp.stack([jet.value for jet in free])
-    return End(
-        position, unconstrained, loss, *best[2:], covariance, verdict.interior, state.finished, state.count
-    )
+    loss, steps = best.loss - jnp.where(verdict.interior, verdict.gain, 0.0), climbs.steps + 1
+    end = End(position, loss, best.gradient, best.hessian, verdict.inverse, verdict.interior, finished, steps)
+    record = jnp.concatenate([field.astype(loss.dtype).reshape(-1, len(loss)) for field in end])
+    return _Climbs(steps, best, following, memory), finished | (steps >= queue.iterations), record
 
 
-def evaluate(task: Task, problem: Problem, position: Any) -> Point:
-    """The loss with its gradient and Hessian. A pinned coordinate gets unit curvature and no slope."""
-    size = position.size
-    jet = as_jet(total_loss(task, problem, variables(list(position))))
-    zero = jnp.zeros_like(jet.value)
-    entries = [jet.second.get((min(i, j), max(i, j)), zero) for i in range(size) for j in range(size)]
-    free = jnp.isnan(problem.pinned)
-    identity = np.eye(size, dtype=position.dtype)
-    hessian = jnp.where(free[:, None] & free, jnp.stack(entries).reshape(size, size), identity)
-    return Point(position, jet.value, jnp.where(free, _vector(jet, position), 0.0), hessian)
+def from_origins(
+    run: Runner, rows: Rows, problem: Problem, origins: Any, iterations: int, slack: float = 0.0
+) -> End:
+    """Climb each problem from each of its origins. Those, and the ends, have the axes (problem, origin)."""
+    xp, (count, each, size) = namespace(origins), origins.shape
+    origins = xp.where(xp.isnan(problem.pinned[:, None]), origins, 0.0)
+    origins = xp.where(xp.isnan(problem.centre)[:, None, None], np.nan, origins)
+    if each > 1:
+        problem = jax.tree.map(lambda leaf: xp.repeat(leaf, each, axis=0), problem)
+    queue = Queue(problem, origins.reshape(-1, size), np.int32(iterations), np.asarray(slack, origins.dtype))
+    return End(*(field.reshape(count, each, *field.shape[1:]) for field in run(rows, queue)))
 
 
-def total_loss(task: Task, problem: Problem, position: list[Number]) -> Number:
-    """Minus the estimator's objective."""
-    model = task.model
-    parameters = coefficients(model, to_unconstrained(model, position, problem.centre, problem.pinned))
-
-    def loss(rows: Rows) -> Number:
-        terms = ESTIMATORS[task.estimator].terms(functools.partial(model.at, parameters), rows)
-        return _sum_rows(terms * -rows.weight)
-
-    length = problem.rows.time.shape[-1]
-    if length <= ROW_BLOCK or length % ROW_BLOCK:
-        total = loss(problem.rows)
-    else:
-        blocks = jax.tree.map(lambda column: column.reshape(-1, ROW_BLOCK), problem.rows)
-        total = _sum_rows(lax.map(loss, blocks))
-    if task.penalty is None:
-        return total
-    penalty = task.penalty(model, parameters, problem.probe)
-    shape = value_of(penalty).shape
-    return total + jax.tree.map(lambda part: jnp.broadcast_to(part, shape).sum(axis=-1), penalty)
+def unpack(records: Any, size: int) -> End:
+    """Ends from the array that holds them."""
+    fields, at = [], 0
+    for shape in _shapes(size):
+        fields.append(records[:, at : at + math.prod(shape)].reshape(len(records), *shape))
+        at += math.prod(shape)
+    end = End(*fields)
+    return end._replace(interior=end.interior > 0, finished=end.finished > 0)
 
 
-def _sum_rows(terms: Number) -> Number:
-    if not isinstance(terms, Jet):
-        return terms.sum()
-    # All the derivatives are summed in one pass. The loss is summed apart: that makes XLA store the
-    # exponentials that both need, and LLVM does not reliably vectorise a long loop that calls one.
-    parts, structure = jax.tree.flatten((terms.first, terms.second))
-    zeros = [np.zeros((), terms.value.dtype)] * len(parts)
-    sums = lax.reduce(parts, zeros, lambda a, b: [x + y for x, y in zip(a, b, strict=True)], [0])
-    loss = terms.value.sum()
-    return Jet(loss, *jax.tree.unflatten(structure, sums))
+def _shapes(size: int) -> End:
+    vector, matrix = (size,), (size, size)
+    return End(vector, (), vector, matrix, matrix, (), (), ())
 
 
-def _vector(jet: Jet, like: Any) -> Any:
-    return jnp.stack([jnp.asarray(jet.first.get(i, 0.0), like.dtype) for i in range(like.size)])
+def blank_record(size: int) -> np.ndarray:
+    """The end of a climb that was skipped."""
+    record = np.zeros(sum(map(math.prod, _shapes(size))))
+    record[:size], record[size] = np.nan, np.inf
+    return record

@@ -1,9 +1,17 @@
-"""The one test by which every optimizer is judged. Losses are minimised: a loss is minus an objective."""
+"""The one test by which every optimizer is judged. Losses are minimised: a loss is minus an objective.
+
+The last axis of every array runs over lanes.
+"""
 
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+
+from jaxlife.chains.model import Model
+from jaxlife.numerics.backend import namespace
+
+_NEAR_THE_END = 8.0  # on the logit scale of a closed range
 
 
 class Point(NamedTuple):
@@ -46,42 +54,80 @@ class Verdict(NamedTuple):
     settled: Any  # more iterations would change nothing
 
 
+def identity(vector: Any) -> np.ndarray:
+    """The identity matrix that acts on a vector, for every lane."""
+    return np.eye(len(vector), dtype=vector.dtype)[..., None]
+
+
+def diagonal(matrix: Any) -> Any:
+    """The diagonal, without the gather that `jnp.diagonal` compiles to."""
+    return namespace(matrix).stack([matrix[i, i] for i in range(len(matrix))])
+
+
+def total(array: Any) -> Any:
+    """The sum over a short first axis, written out so that it fuses and vectorises over the lanes."""
+    return sum(array[1:], array[0])
+
+
+def largest(array: Any) -> Any:
+    """The maximum over a short first axis, likewise."""
+    xp, result = namespace(array), array[0]
+    for row in array[1:]:
+        result = xp.maximum(result, row)
+    return result
+
+
+def times(matrix: Any, vector: Any) -> Any:
+    """A symmetric matrix times a vector."""
+    return total(matrix * vector[:, None])
+
+
 def invert(matrix: Any) -> tuple[Any, Any]:
     """The inverse of a small symmetric matrix, and whether it is positive definite.
 
     The sweep operator is elementwise, so it fuses into the solver. A LAPACK call costs more than a whole
     Weibull likelihood.
     """
-    size = matrix.shape[0]
-    definite = jnp.array(True)
+    xp, size = namespace(matrix), len(matrix)
+    definite: Any = True
     for i in range(size):
-        pivot, is_pivot = matrix[i, i], np.arange(size) == i
+        pivot, is_pivot = matrix[i, i], (np.arange(size) == i)[:, None]
         definite &= pivot > 0
-        column = jnp.where(is_pivot, -1.0, matrix[i])
-        kept = jnp.where(is_pivot[:, None] | is_pivot, 0.0, matrix)
+        column = xp.where(is_pivot, -1.0, matrix[i])
+        kept = xp.where(is_pivot[:, None] | is_pivot, 0.0, matrix)
         matrix = kept - column[:, None] * column / pivot
     return -matrix, definite
 
 
-def judge(point: Point) -> Verdict:
-    """Whether a point is an interior optimum, a plateau, or neither yet."""
+def judge(point: Point, slack: Any) -> Verdict:
+    """Whether a point is an interior optimum, a plateau, or neither yet.
+
+    A scout passes the gain that it may leave as `slack`; the climb that gives an answer passes 0.
+    """
     limits = tolerances(point.loss.dtype)
     inverse, definite = invert(point.hessian)
-    step = -(inverse * point.gradient).sum(axis=1)
-    gain = -0.5 * (step * point.gradient).sum()
-    stride, variances = jnp.abs(step).max(), diagonal(inverse)
+    step = -times(inverse, point.gradient)
+    gain = -0.5 * total(step * point.gradient)
+    stride, variances, curvatures = largest(jnp.abs(step)), diagonal(inverse), diagonal(point.hessian)
     # Beside a curved ridge the Hessian is definite only by the leftover gradient, so the gain must be small
     # even after the worst variance inflation. On a plateau the gain vanishes but the step does not.
-    inflation = (variances * diagonal(point.hessian)).max()
-    interior = definite & (gain < limits.gain) & (stride < limits.step) & (variances.max() < limits.variance)
+    inflation = largest(variances * curvatures)
+    interior = (
+        definite & (gain < limits.gain) & (stride < limits.step) & (largest(variances) < limits.variance)
+    )
     spacing = 4 * np.finfo(point.loss.dtype).eps * (1 + jnp.abs(point.position))
-    nearest_float = (gain < (diagonal(point.hessian) * spacing**2).sum()) & (inflation < limits.inflation)
+    nearest_float = (gain < total(curvatures * spacing**2)) & (inflation < limits.inflation)
     interior &= nearest_float | (jnp.abs(gain) * inflation**2 < limits.doubt**2)
     plateau = definite & (stride > 0.1)
     settled = (gain < limits.aim_gain) & ((interior & (stride < limits.aim_step)) | plateau)
-    return Verdict(inverse, definite, step, gain, interior, settled)
+    near_enough = definite & (gain < slack) & (slack > 0)
+    return Verdict(inverse, definite, step, gain, interior | (near_enough & ~plateau), settled | near_enough)
 
 
-def diagonal(matrix: Any) -> Any:
-    """The diagonal, without the gather that `jnp.diagonal` compiles to."""
-    return jnp.where(np.eye(matrix.shape[0], dtype=bool), matrix, 0.0).sum(axis=1)
+def at_closed_end(model: Model, position: Any, gradient: Any) -> Any:
+    """Which coordinates press against an end that belongs to their range, with nothing left to gain."""
+    closed = np.array([domain.closed for domain in model.domains])[:, None]
+    if not closed.any():
+        return closed
+    spent = abs(gradient) < 10 * tolerances(position.dtype).aim_gain
+    return closed & (abs(position) > _NEAR_THE_END) & (position * gradient <= 0) & spent

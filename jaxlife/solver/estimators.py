@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxlife.data.columns import Columns, says_something
 from jaxlife.data.sample import Kinds, Sample
 from jaxlife.errors import DataError
+from jaxlife.numerics.backend import namespace
 from jaxlife.numerics.elementary import exp
 from jaxlife.numerics.jet import Number
 from jaxlife.solver.likelihood import Curve, row_logliks
@@ -20,29 +22,30 @@ def _as_given(rows: Rows) -> Rows:
     return rows
 
 
-def _ordered(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _ordered(rows: Rows) -> tuple[Any, Any, Any]:
     """Sorted times with the padding last, their ranks, and each data set's size."""
-    real = rows.weight > 0
+    xp = namespace(rows)
+    real = xp.broadcast_to(rows.weight > 0, rows.time.shape)
     size = real.sum(axis=-1, keepdims=True)
-    rank = np.minimum(np.arange(1, real.shape[-1] + 1), size)
-    time = np.take_along_axis(np.sort(np.where(real, rows.time, np.inf), axis=-1), rank - 1, axis=-1)
+    rank = xp.minimum(np.arange(1, real.shape[-1] + 1), size)
+    time = xp.take_along_axis(xp.sort(xp.where(real, rows.time, np.inf), axis=-1), rank - 1, axis=-1)
     return time, rank, size
 
 
 def _ranked(rows: Rows) -> Rows:
     time, rank, size = _ordered(rows)
     weight = 1.0 * (np.arange(time.shape[-1]) < size)
-    return Rows(weight, time, rank=1.0 * rank, size=size * np.ones_like(time))
+    return Rows(weight, time, rank=1.0 * rank, size=size * namespace(time).ones_like(time))
 
 
 def _spacings(rows: Rows) -> Rows:
     """The n + 1 spacings as interval rows. A tie becomes an exact row: Cheng and Amin's density rule."""
     time, _, size = _ordered(rows)
-    position = np.arange(time.shape[-1] + 1)
-    lower = np.concatenate([np.full_like(time[:, :1], -np.inf), time], axis=-1)
-    upper = np.where(position < size, np.concatenate([time, time[:, -1:]], axis=-1), np.inf)
+    xp, position = namespace(time), np.arange(time.shape[-1] + 1)
+    lower = xp.concatenate([xp.full_like(time[:, :1], -np.inf), time], axis=-1)
+    upper = xp.where(position < size, xp.concatenate([time, time[:, -1:]], axis=-1), np.inf)
     tied = upper - lower < _TIE
-    return Rows(1.0 * (position <= size), lower, failed=tied, upper=np.where(tied, np.inf, upper))
+    return Rows(1.0 * (position <= size), lower, failed=tied, upper=xp.where(tied, np.inf, upper))
 
 
 def _squares(position: Callable[[Any, Any], Any], weighted: bool = False) -> Callable[[Curve, Rows], Number]:
@@ -97,13 +100,14 @@ def suited(sample: Sample, estimator: str) -> Sample:
 
 def one_row_per_unit(sample: Sample, purpose: str) -> Sample:
     """The sample with each row repeated by its weight."""
-    if (sample.weights == 1).all():
+    weights = sample.weights * says_something(Columns(*sample.tree_flatten()[0]))
+    if (weights == 1).all():
         return sample
-    if (sample.weights % 1).any():
+    if (weights % 1).any():
         raise DataError(f"{purpose} needs whole-number weights, as it treats each unit separately.")
-    if sample.n > _MAX_EXPANDED:
+    if weights.sum() > _MAX_EXPANDED:
         raise DataError(f"{purpose} treats each unit separately, and is limited to {_MAX_EXPANDED:,} units.")
     lower, upper, entry = (
-        np.repeat(column, sample.weights.astype(int)) for column in (sample.lower, sample.upper, sample.entry)
+        np.repeat(column, weights.astype(int)) for column in (sample.lower, sample.upper, sample.entry)
     )
     return Sample.intervals(lower, upper, entry)

@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 
 from jaxlife.chains.scales import State
-from jaxlife.numerics.elementary import log1mexp
+from jaxlife.data.columns import Columns, says_something, well_formed
+from jaxlife.data.sample import Kinds
+from jaxlife.numerics.backend import detached, namespace
+from jaxlife.numerics.elementary import log, log1mexp
 from jaxlife.numerics.jet import Number, value_of, where
-from jaxlife.solver.rows import Rows, typical_time
+from jaxlife.solver.rows import Rows, cleaned, make_rows, typical_time
 
 Curve = Callable[[Any], State]  # a model at given parameters, as a function of log time
+_OVERFLOWING = 1e15
+_SLIVER = {8: 1e-6, 4: 1e-3}  # the share of its tail that an interval holds, by bytes of precision
 
 
 def row_logliks(curve: Curve, rows: Rows) -> Number:
@@ -28,7 +33,7 @@ def row_logliks(curve: Curve, rows: Rows) -> Number:
         if rows.upper is not None:
             bounded = rows.upper < np.inf
             end = curve(where(bounded, rows.upper, spare))
-            between = log_between(start, end, bounded & positive)
+            between = log_between(start, end, bounded & positive, rows)
             loglik = where(bounded, where(positive, between, end.logcdf()), loglik)
     if rows.entry is not None:
         delayed = rows.entry > -np.inf
@@ -36,11 +41,39 @@ def row_logliks(curve: Curve, rows: Rows) -> Number:
     return loglik
 
 
-def log_between(start: State, end: State, wanted: Any) -> Number:
-    """log(F(end) - F(start)), from whichever tail is nearer."""
+def counted_rows(curve: Curve, columns: Columns, kinds: Kinds, weights_vary: bool) -> Rows:
+    """Rows of weight 1 where a row counts. The others are made harmless, whatever they hold.
+
+    If the weights vary, a sound row of weight 0 counts too, since the slope in its weight is its term.
+    """
+    xp, unit = namespace(columns), columns._replace(weights=1)
+
+    def rows_where(counts: Any) -> Rows:
+        safe = (
+            xp.where(counts, column, filler)
+            for column, filler in zip(columns[:3], (1.0, 1.0, 0.0), strict=True)
+        )
+        return cleaned(make_rows(Columns(*safe)._replace(weights=counts.astype(columns.lower.dtype)), kinds))
+
+    sound = well_formed(unit) & says_something(unit)
+    counts = sound & (columns.weights != 0)
+    if weights_vary:
+        counts |= sound & (abs(detached(row_logliks(curve, rows_where(sound)))) < _OVERFLOWING)
+    return rows_where(counts)
+
+
+def log_between(start: State, end: State, wanted: Any, rows: Rows) -> Number:
+    """log(F(end) - F(start)) for the wanted rows, from whichever tail is nearer."""
     start_sf, end_cdf = start.logsf(), end.logcdf()
     late = value_of(start_sf) < value_of(end_cdf)
     gap = where(late, end.logsf() - start_sf, start.logcdf() - end_cdf)
+    # Across a sliver the two tails cancel, but the density is as good as constant.
+    begins = where(wanted, rows.time, 0.0)
+    span = where(wanted, rows.upper, 1.0) - begins
+    thin = _SLIVER[value_of(gap).dtype.itemsize]
+    sliver = wanted & (value_of(gap) > -thin) & (span < 100 * thin)
+    log_width = begins + span / 2 + log(where(span > 0, span, thin * thin))
     # Where the far end's tail has overflowed, it takes nothing away.
-    counts = wanted & (value_of(gap) != -np.inf)
-    return where(late, start_sf, end_cdf) + where(counts, log1mexp(where(counts, gap, -1.0)), 0.0)
+    counts = wanted & (value_of(gap) != -np.inf) & ~sliver
+    difference = where(late, start_sf, end_cdf) + where(counts, log1mexp(where(counts, gap, -1.0)), 0.0)
+    return where(sliver, 0.5 * (start.logpdf() + end.logpdf()) + log_width, difference)

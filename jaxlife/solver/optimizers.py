@@ -1,15 +1,30 @@
-"""Optimizers. Each only proposes the next point; the driver in climb.py evaluates, keeps and judges."""
+"""Optimizers. Each only proposes the next point; the driver in climb.py evaluates, keeps and judges.
 
+The last axis of every array runs over lanes.
+"""
+
+import functools
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
 from jaxlife.errors import unknown_name
-from jaxlife.solver.convergence import Point, Verdict, diagonal, invert, tolerances
+from jaxlife.solver.convergence import (
+    Point,
+    Verdict,
+    identity,
+    invert,
+    largest,
+    times,
+    tolerances,
+    total,
+)
 
 _MAX_RADIUS = 16.0
 _PATIENCE = 5  # proposals in a row that expect no gain
@@ -23,8 +38,9 @@ class Progress(NamedTuple):
     accepted: Any
     best: Point
     verdict: Verdict  # of the best
-    loss: Callable[[Any], Any]
+    loss: Callable[[Any, Any], Any]  # of one lane at one position
     total_weight: Any
+    slack: Any
 
 
 class Region(NamedTuple):
@@ -45,7 +61,7 @@ class Newton:
 
     def begin(self, position: Any) -> Any:
         """The first state."""
-        one = jnp.ones((), position.dtype)
+        one = jnp.ones_like(position[0])
         return Region(one, one, 0 * one, jnp.zeros_like(position), one)
 
     def propose(self, state: Any, progress: Progress) -> tuple[Any, Any, Any]:
@@ -62,26 +78,27 @@ class BFGS:
 
     def begin(self, position: Any) -> Any:
         """The first state."""
-        return Newton().begin(position), jnp.zeros((position.size,) * 2, position.dtype)
+        return Newton().begin(position), jnp.zeros((len(position), *position.shape), position.dtype)
 
     def propose(self, state: Any, progress: Progress) -> tuple[Any, Any, Any]:
         """The next position, the next state, and whether to give up."""
         region, hessian = state
         previous, trial, gradient = progress.previous, progress.trial, progress.best.gradient
         move, change = trial.position - previous.position, trial.gradient - previous.gradient
-        image = (hessian * move).sum(axis=1)
-        expected = (move * image).sum()
+        image = times(hessian, move)
+        expected, observed = total(move * image), total(move * change)
         # Powell's damping keeps the estimate positive definite where the loss is not convex.
-        observed = (move * change).sum()
         share = jnp.where(observed < 0.2 * expected, 0.8 * expected / (expected - observed), 1.0)
         change = share * change + (1 - share) * image
-        updated = hessian - jnp.outer(image, image) / expected + jnp.outer(change, change) / (move @ change)
-        hessian = jnp.where(progress.accepted & jnp.isfinite(updated).all(), updated, hessian)
+        updated = (
+            hessian - image[:, None] * image / expected + change[:, None] * change / total(move * change)
+        )
+        hessian = jnp.where(progress.accepted & jnp.isfinite(total(total(updated))), updated, hessian)
         # Start afresh at first, and after a collapse of the loss, which leaves the estimate far too steep.
-        scale = jnp.maximum(jnp.abs(gradient).max(), progress.total_weight)
+        scale = jnp.maximum(largest(jnp.abs(gradient)), progress.total_weight)
         fresh = ~invert(hessian)[1] | (previous.loss - progress.best.loss > 10 * progress.total_weight)
-        hessian = jnp.where(fresh, scale * jnp.eye(move.size, dtype=move.dtype), hessian)
-        step = -(invert(hessian)[0] * gradient).sum(axis=1)
+        hessian = jnp.where(fresh, scale * identity(move), hessian)
+        step = -times(invert(hessian)[0], gradient)
         position, region, _ = _within_region(region, progress, hessian, step, True)
         return position, (region, hessian), region.idle >= 8 * _PATIENCE
 
@@ -95,24 +112,38 @@ class Optax:
 
     def begin(self, position: Any) -> Any:
         """The first state."""
-        return self.transformation.init(position)
+        return jax.vmap(self.transformation.init, -1, -1)(position)
 
     def propose(self, state: Any, progress: Progress) -> tuple[Any, Any, Any]:
         """The next position, the next state, and whether to give up."""
         import optax
 
-        trial, count = progress.trial, progress.total_weight
-        gradient = trial.gradient / count
-        update, state = optax.with_extra_args_support(self.transformation).update(
-            gradient,
-            state,
-            trial.position,
-            value=trial.loss / count,
-            grad=gradient,
-            value_fn=lambda position: progress.loss(position) / count,
-        )
-        flat = jnp.abs(progress.best.gradient).max() < 10 * tolerances(gradient.dtype).aim_gain
-        return trial.position + update, state, flat | ~jnp.isfinite(update).all()
+        def in_lane(lane: Any, state: Any, trial: Point, count: Any) -> tuple[Any, Any]:
+            return optax.with_extra_args_support(self.transformation).update(
+                trial.gradient / count,
+                state,
+                trial.position,
+                value=trial.loss / count,
+                grad=trial.gradient / count,
+                value_fn=lambda position: progress.loss(lane, position) / count,
+            )
+
+        trial = progress.trial
+        counts = jnp.broadcast_to(progress.total_weight, trial.loss.shape)
+        update, state = jax.vmap(in_lane, -1, -1)(jnp.arange(len(counts)), state, trial, counts)
+        flat = largest(jnp.abs(progress.best.gradient)) < 10 * tolerances(update.dtype).aim_gain
+        return trial.position + update, state, flat | ~jnp.isfinite(total(update))
+
+    def __reduce__(self) -> tuple:
+        import cloudpickle  # a transformation is a pair of closures, which pickle cannot carry
+
+        return _unpickled, (cloudpickle.dumps(self.transformation),)
+
+
+@functools.lru_cache(maxsize=16)
+def _unpickled(transformation: bytes) -> Optax:
+    """Cached, so that a worker compiles each transformation once."""
+    return Optax(pickle.loads(transformation))
 
 
 Optimizer = Newton | BFGS | Optax
@@ -129,7 +160,7 @@ def as_optimizer(given: Any) -> Optimizer:
 
 
 def _length(vector: Any) -> Any:
-    return jnp.sqrt((vector * vector).sum())
+    return jnp.sqrt(total(vector * vector))
 
 
 def _within_region(
@@ -150,30 +181,31 @@ def _within_region(
     repeats = good & fits & (_length(full_step - region.last_step) < 0.15 * size)
     boost = jnp.where(repeats, jnp.minimum(2 * region.boost, radius / size), 1.0)
 
-    step = _damped(hessian, best.gradient, radius, full_step, fits)
-    expected = -(step * (best.gradient + 0.5 * (hessian * step).sum(axis=1))).sum()
-    idle = jnp.where(expected > limits.aim_gain, 0.0, region.idle + 1)
+    step = _damped(hessian, best.gradient, radius, full_step, fits | ~jnp.isfinite(best.loss))
+    expected = -total(step * (best.gradient + 0.5 * times(hessian, step)))
+    idle = jnp.where(expected > limits.aim_gain + progress.slack / 10, 0.0, region.idle + 1)
     region = Region(radius, expected, idle, jnp.where(fits, step, 0.0), boost)
     return best.position + boost * step, region, idle >= _PATIENCE
 
 
 def _damped(hessian: Any, gradient: Any, radius: Any, full_step: Any, fits: Any) -> Any:
     """The full step if it fits; otherwise the Hessian's diagonal grows until the step is about the radius."""
-    slope = jnp.abs(gradient).sum() + float(np.finfo(gradient.dtype).tiny) * 1e10
-    ample = slope / radius + jnp.abs(hessian).sum()
-    identity = np.eye(gradient.size, dtype=gradient.dtype)
-    hessian = hessian + identity * diagonal(jnp.abs(hessian)) * tolerances(gradient.dtype).rounding
+    slope = total(jnp.abs(gradient)) + float(np.finfo(gradient.dtype).tiny) * 1e10
+    ample = slope / radius + total(total(jnp.abs(hessian)))
+    unit = identity(gradient)
+    hessian = (hessian + unit * jnp.abs(hessian) * tolerances(gradient.dtype).rounding) / ample
+    gradient = gradient / ample
 
     def bisect(state: tuple) -> tuple:
-        log_damping, width, step, _ = state
-        inverse, definite = invert(hessian / ample + jnp.exp(log_damping) * identity)
-        tried = -(inverse * (gradient / ample)).sum(axis=1)
+        log_damping, width, step, done = state
+        inverse, definite = invert(hessian + jnp.exp(log_damping) * unit)
+        tried = -times(inverse, gradient)
         size = _length(tried)
         inside = definite & (size <= radius)
         log_damping += jnp.where(inside, -width, width)
-        done = (inside & (size > 0.75 * radius)) | (width < 1e-3)
-        return log_damping, width / 2, jnp.where(inside, tried, step), done
+        arrived = (inside & (size > 0.75 * radius)) | (width < 1e-3)
+        return log_damping, width / 2, jnp.where(inside & ~done, tried, step), done | arrived
 
     span = jnp.asarray(24.0, gradient.dtype)
-    first = (-span, span / 2, jnp.where(fits, full_step, -gradient / ample), fits)
-    return lax.while_loop(lambda state: ~state[3], bisect, first)[2]
+    first = (jnp.full_like(radius, -span), span / 2, jnp.where(fits, full_step, -gradient), fits)
+    return lax.while_loop(lambda state: ~state[3].all(), bisect, first)[2]

@@ -1,12 +1,15 @@
 """A sample as the objectives read it: log times, with the columns that no row needs left out."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
+from jaxlife.data.columns import Columns, says_something, well_formed
 from jaxlife.data.sample import Kinds, Sample
-from jaxlife.numerics.backend import namespace
+from jaxlife.numerics import elementary
+from jaxlife.numerics.backend import holds_jax, namespace
 
 Tree = TypeVar("Tree")
 
@@ -22,34 +25,87 @@ class Rows(NamedTuple):
     rank: Any = None  # for the distance estimators: 1 to n, with n in `size`
     size: Any = None
 
+    @property
+    def kinds(self) -> Kinds:
+        """Which likelihood terms these rows compile."""
+        return Kinds(self.failed is not None, self.upper is not None, self.entry is not None)
+
 
 def rows_of(sample: Sample) -> Rows:
     """The rows of a sample, on its own back end."""
-    return make_rows(sample.lower, sample.upper, sample.entry, sample.weights, sample._kinds)
+    return make_rows(Columns(*sample.tree_flatten()[0]), sample._kinds)
 
 
-@np.errstate(divide="ignore")
-def make_rows(lower: Any, upper: Any, entry: Any, weight: Any, kinds: Kinds) -> Rows:
-    """Rows from columns like a Sample's."""
-    xp = namespace(lower, upper, entry, weight)
+@np.errstate(all="ignore")
+def make_rows(columns: Columns, kinds: Kinds) -> Rows:
+    """Rows from a Sample's columns."""
+    lower, upper, entry, weight = columns
+    xp = namespace(columns)
+    ln = np.log if xp is np else elementary.log
 
     def log(x: Any, wanted: Any, otherwise: float) -> Any:
         if xp is np and wanted.all():
             return np.log(x)
-        return xp.where(wanted, xp.log(xp.where(wanted, x, 1.0)), otherwise)
+        return xp.where(wanted, ln(xp.where(wanted, x, 1.0)), otherwise)
 
     if kinds == Kinds():
-        return Rows(weight, xp.log(lower))
-    failed = lower == upper
+        return Rows(weight, ln(lower))
+    failed = lower == upper if kinds.censored else None
     # A unit that entered at age e is known to have survived until then.
     start = xp.maximum(lower, entry) if kinds.truncated and kinds.bounded else lower
     return Rows(
         weight,
         time=log(start, start != 0, -np.inf),
-        failed=failed if kinds.censored else None,
-        upper=log(upper, ~failed & (upper < np.inf), np.inf) if kinds.bounded else None,
+        failed=failed,
+        upper=log(upper, (lower != upper) & (upper < np.inf), np.inf) if kinds.bounded else None,
         entry=log(entry, entry != 0, -np.inf) if kinds.truncated else None,
     )
+
+
+@np.errstate(all="ignore")
+def checked_rows(columns: Columns, kinds: Kinds) -> Rows:
+    """Clean rows from columns of shape (sets, n) that nobody has checked. A bad row gets a weight of NaN."""
+    xp, weight = namespace(columns), columns.weights
+    if weight is None:
+        weight = np.ones((1, columns.lower.shape[1]), columns.lower.dtype)
+    columns = columns._replace(weights=weight)
+    # The log of a bad time spoils its data set unaided, which spares plain data a pass.
+    if kinds != Kinds() or len(weight) == len(columns.lower):
+        weight = xp.where(well_formed(columns), xp.where(says_something(columns), weight, 0.0), np.nan)
+    return cleaned(make_rows(columns._replace(weights=weight), kinds))
+
+
+def cleaned(rows: Rows) -> Rows:
+    """Rows of weight 0 may hold anything, so make each a harmless copy of the earliest time."""
+    xp, real = namespace(rows), rows.weight != 0
+    if xp is np and real.all():
+        return rows
+    earliest = xp.where(real, typical_time(rows), np.inf).min(axis=-1, keepdims=True)
+    fillers = {
+        "time": xp.where(earliest == np.inf, 0.0, earliest),
+        "failed": False,
+        "upper": np.inf,
+        "entry": -np.inf,
+    }
+    columns = {name: column for name in fillers if (column := getattr(rows, name)) is not None}
+    return rows._replace(**{name: xp.where(real, column, fillers[name]) for name, column in columns.items()})
+
+
+def stack(samples: Sequence[Sample]) -> Rows:
+    """Samples of any lengths as rows of shape (sets, longest). Short ones repeat a row with weight 0."""
+    columns = concatenate([Columns(*sample.tree_flatten()[0]) for sample in samples])
+    # Rows that say nothing are left out, since they could sit where a likelihood overflows.
+    kept = says_something(columns)
+    if len(samples) == 1 and kept.all():
+        return make_rows(take(columns, None), samples[0]._kinds)
+    owner = np.repeat(np.arange(len(samples)), [len(sample) for sample in samples])
+    sizes = np.bincount(owner[kept], minlength=len(samples))[:, None]
+    position = np.arange(sizes.max())
+    columns = take(
+        columns, np.flatnonzero(kept)[np.cumsum(sizes)[:, None] - sizes + np.minimum(position, sizes - 1)]
+    )
+    kinds = Kinds(*map(any, zip(*(sample._kinds for sample in samples), strict=True)))
+    return make_rows(columns._replace(weights=columns.weights * (position < sizes)), kinds)
 
 
 def typical_time(rows: Rows) -> Any:
@@ -77,14 +133,27 @@ def unit_weights(shape: tuple[int, ...]) -> np.ndarray:
     return np.broadcast_to(1.0, shape)
 
 
-def has_unit_weights(rows: Rows) -> bool:
-    """Whether the weights came from `unit_weights`, so that arithmetic with them can be skipped."""
-    return isinstance(rows.weight, np.ndarray) and rows.weight.strides == (0, 0)
+def shares_weights(rows: Rows) -> bool:
+    """Whether one row of weights, all 0 or 1, serves several data sets."""
+    return len(rows.weight) < len(rows.time)
+
+
+def take_sets(rows: Rows, index: Any) -> Rows:
+    """Some data sets. A column that all of them share stays as it is."""
+    if len(rows.time) == 1 and holds_jax(index):
+        return rows
+    return jax.tree.map(lambda column: column[index] if len(column) == len(rows.time) else column, rows)
 
 
 def take(tree: Tree, index: Any) -> Tree:
     """Index the first axis of every array in a pytree."""
     return jax.tree.map(lambda leaf: leaf[index], tree)
+
+
+def put(target: Any, index: Any, source: Any) -> None:
+    """Write one pytree of NumPy arrays into another, at an index of the first axes."""
+    for into, values in zip(jax.tree.leaves(target), jax.tree.leaves(source), strict=True):
+        into[index] = values
 
 
 def concatenate(trees: list[Tree]) -> Tree:

@@ -1,16 +1,16 @@
 """Data-driven starting points, in search coordinates."""
 
 import functools
+import operator
 from typing import Any
 
 import numpy as np
 
-from jaxlife.catalogue.family import Family, Spread
-from jaxlife.numerics.backend import namespace
-from jaxlife.solver.rows import Rows, has_failed, has_unit_weights, typical_time
+from jaxlife.catalogue.family import Spread, StartRule
+from jaxlife.numerics.backend import holds_jax, namespace
+from jaxlife.solver.rows import Rows, has_failed, typical_time
 
 _WIDTHS = (2.0, 5.0, 8.0, 12.0)
-CANDIDATES = 384
 
 
 def summarise(rows: Rows) -> tuple[Any, Spread]:
@@ -20,36 +20,33 @@ def summarise(rows: Rows) -> tuple[Any, Spread]:
     if rows.failed is not None:
         # A fleet of survivors at one age says little about spread, so it counts no more than the failures.
         failed = has_failed(rows)
-        failures = xp.einsum("...i,...i->...", weight, failed)[..., None]
-        survivors = xp.einsum("...i->...", weight)[..., None] - failures
+        failures = _dot(weight, failed)[..., None]
+        survivors = weight.sum(axis=-1, keepdims=True) - failures
         if xp is not np or (survivors > failures).any():
-            weight = xp.where(failed, weight, weight * failures / xp.maximum(survivors, failures))
-    if rows.failed is None and has_unit_weights(rows):
-        total, weighted = time.shape[-1], time
-    else:
-        total, weighted = xp.einsum("...i->...", weight), weight * time
-    centre = xp.einsum("...i->...", weighted) / total
-    below, above = centre - time.min(axis=-1), time.max(axis=-1) - centre
-    # One pass loses the variance of very tight data to rounding, so it is held to what the range allows.
-    variance = xp.einsum("...i,...i->...", weighted, time) / total - centre**2
-    sd = xp.sqrt(xp.clip(variance, 0.0, xp.abs(below * above)))
+            weight = xp.where(failed, weight, weight * (failures / xp.maximum(survivors, failures)))
+    total = weight.sum(axis=-1)
+    centre = _dot(weight, time) / total
+    offset = time - centre[..., None]
+    below, above = -offset.min(axis=-1), offset.max(axis=-1)
+    sd = xp.sqrt(_dot(weight, offset, offset) / total)
     # The floors keep a start from putting an outlier so deep in a tail that the likelihood overflows.
     sd = xp.where(below + above > 1e-12, xp.maximum(sd, xp.maximum(below, above) / 20), 1.0)
     return centre, Spread(sd, xp.maximum(below, sd), xp.maximum(above, sd))
 
 
+def _dot(*columns: Any) -> Any:
+    """The sum over rows of a product. `einsum` spares NumPy a copy, but would stop XLA from fusing."""
+    if holds_jax(columns):
+        return functools.reduce(operator.mul, columns).sum(axis=-1)
+    return np.einsum(",".join(["...i"] * len(columns)) + "->...", *columns)
+
+
 @np.errstate(all="ignore")
-def central_start(family: Family, spread: Spread) -> Any:
-    """The family's own start for each data set; NaN where it has none."""
+def central_start(rule: StartRule, spread: Spread) -> Any:
+    """Home: a family's own start for each data set; NaN where it has none."""
     xp = spread.xp
-    columns = [xp.broadcast_to(column, spread.sd.shape) for column in family._start(spread)]
+    columns = [xp.broadcast_to(column, spread.sd.shape) for column in rule(spread)]
     return xp.stack(columns, axis=-1).astype(spread.sd.dtype)
-
-
-def start_count(family: Family) -> int:
-    """How many climbs make a full search. Set by comparison with far larger searches; see docs/fitting.md."""
-    free = len(family.parameters)
-    return {0: 1, 1: 4, 2: 8, 3: 32}.get(free, 32 * free)
 
 
 @functools.cache
@@ -63,7 +60,7 @@ def offsets(count: int, size: int) -> np.ndarray:
     return (2 * uniform - 1) * np.take(_WIDTHS, index - 1, mode="wrap")
 
 
-def candidates(central: Any, centre: Any, spread: Spread) -> Any:
+def candidates(central: Any, centre: Any, spread: Spread, count: int) -> Any:
     """Many more points than can be climbed from, for when a family's start is unknown or hopeless.
 
     An unknown parameter may be a shape, a time, a rate, a power of one, or an exponent of the time itself.
@@ -73,8 +70,8 @@ def candidates(central: Any, centre: Any, spread: Spread) -> Any:
     zero, sharpness = xp.zeros_like(centre), -xp.log(spread.sd)
     rate = -centre / spread.sd
     guesses = [zero, zero, centre, -centre, -centre, sharpness, -2 * centre, rate, -xp.log(1 + abs(centre))]
-    choice = np.random.default_rng(0).integers(len(guesses), size=(CANDIDATES, size))
+    choice = np.random.default_rng(0).integers(len(guesses), size=(count, size))
     choice[0] = 0
     known = central[..., None, :]
     base = xp.where(xp.isfinite(known), known, xp.stack(guesses, axis=-1)[..., choice])
-    return base + xp.asarray(offsets(CANDIDATES, size) / 3, base.dtype)
+    return base + xp.asarray(offsets(count, size) / 3, base.dtype)

@@ -10,6 +10,11 @@ from jaxlife.catalogue.family import Family
 LARGEST_LOG = 708.0  # a positive parameter whose log is beyond this does not fit in float64
 
 
+def largest_log(dtype: Any) -> float:
+    """`LARGEST_LOG` for any precision."""
+    return LARGEST_LOG if dtype == np.float64 else 87.0
+
+
 class Status(enum.IntEnum):
     """How a search ended. The names are public; the numbers are stored in checkpoints."""
 
@@ -27,7 +32,11 @@ STATUS_NAMES = np.array([status.name for status in Status])
 
 def is_converged(status: Any) -> Any:
     """Whether a maximum was attained, inside the ranges or at a closed end."""
-    return (status == 0) | (status == int(Status.local_maximum)) | (status == int(Status.at_limit))
+    return (
+        (status == int(Status.converged))
+        | (status == int(Status.local_maximum))
+        | (status == int(Status.at_limit))
+    )
 
 
 def has_curve(status: Any) -> Any:
@@ -38,9 +47,9 @@ def has_curve(status: Any) -> Any:
 class Estimates(NamedTuple):
     """A batch of results. Parameters are all of the model's, fixed ones included, in unconstrained form."""
 
-    unconstrained: np.ndarray
-    covariance: np.ndarray
-    objective: np.ndarray
+    unconstrained: Any
+    covariance: Any
+    objective: Any
     status: Any
     direction: np.ndarray  # -1 or 1 for each parameter that runs to a limit; 1 for those on a ridge
     highest: np.ndarray  # the best objective seen anywhere
@@ -77,6 +86,12 @@ def _advice(family: Family, result: Estimates, objective: str) -> str:
     match result.status:
         case Status.converged:
             return "The best point found is an interior maximum."
+        case Status.at_limit:
+            held = " and ".join(f"{name} = {_limit(family, name, way)}" for name, way in moving)
+            return (
+                f"The maximum is attained at {held}, the end of the range. There is no standard error for "
+                "that, and the others are those with it fixed."
+            )
         case Status.local_maximum:
             return (
                 f"This is the best interior maximum, but the {objective} climbs higher, to "

@@ -35,7 +35,7 @@ def test_censored_data_from_scipy():
         (lambda: jl.Sample([5, 8], entry=[1, 8]), "row 2 .*entry 8"),
         (lambda: jl.Sample([5, 8], weights=[1, -1]), "row 2 .*weight -1"),
         (lambda: jl.Sample([]), "empty"),
-        (lambda: jl.Sample([[1, 2], [3, 4]]), "fit_batch"),
+        (lambda: jl.fit("weibull", [[1, 2], [3, 4]]), "fit_batch"),
         (lambda: jl.Sample(pd.to_timedelta([1, 2], "D")), "convert them"),
         (lambda: jl.Sample.intervals([3], [2]), "row 1 .*upper 2 is below lower 3"),
         (lambda: jl.fit("exponential", jl.Sample([30, 45], [0, 0])), "no failures"),

@@ -12,6 +12,8 @@ from hypothesis import given, settings, strategies as st
 from scipy import stats
 
 import jaxlife as jl
+from jaxlife.inference import comparison
+from jaxlife.inference.fit import fit_quietly
 from tests import oracle
 from tests.conftest import reference
 
@@ -284,13 +286,14 @@ def test_long_data_are_summed_in_blocks_and_searched_on_a_thinned_copy():
     assert list(jl.score("ge", fit.params, sample).values()) == pytest.approx([0, 0], abs=1e-5)
 
 
-def test_compare_ranks_and_explains():
-    def fragile(x, a):
-        if x.ndim < 2:  # only the check at definition passes
+def test_compare_ranks_and_explains(monkeypatch):
+    def fragile(plan, *arguments):
+        if plan.family is broken:
             raise RuntimeError("broken")
-        return a * x
+        return fit_quietly(plan, *arguments)
 
-    broken = jl.Family.from_cumhazard("Broken", fragile, ["a"])
+    broken = jl.Family.from_cumhazard("Broken", lambda x, a: a * x, ["a"])
+    monkeypatch.setattr(comparison, "fit_quietly", fragile)
     ranking = jl.compare(GLASS, [broken, "lomax", "gamma", "weibull", "rw", "weibull"])
     table = ranking.table
     assert list(table.index) == ["Weibull", "RW", "Gamma", "Lomax", "Broken"]

@@ -1,6 +1,5 @@
 """Studies: their statistics, and that nothing about how they run changes them."""
 
-import json
 import os
 import shutil
 import signal
@@ -19,11 +18,7 @@ from distributed import Client, LocalCluster
 from scipy import stats
 
 import jaxlife as jl
-from jaxlife.estimation.batches import Plan, searches
-from jaxlife.execution import kernels
-from jaxlife.simulation import chunks, run
-from jaxlife.solver.climb import Problem, begin
-from jaxlife.solver.rows import take
+from jaxlife.simulation import run
 
 WEIBULL = jl.Weibull(1.5, 2.0)
 SMALL = {"sizes": [10, 25], "reps": 300, "seed": 4, "censoring": 0.3}
@@ -78,50 +73,6 @@ def test_a_replicate_depends_only_on_seed_cell_and_index(monkeypatch):
         plain.replicates["shape"][300:].tolist(), 1e-9
     )
     assert jl.simulate(WEIBULL, **SMALL | {"seed": 5}).table.mse[0] != plain.table.mse[0]
-
-
-def test_the_wide_strategy_gives_the_same_answers(monkeypatch):
-    data = jl.TROWIE(3.75, 0.53, 2.09).sample(0, (100, 30))
-    start = {"theta": 3.75, "beta": 0.53, "lam": 2.09}
-    serial = jl.fit_batch("trowie", data, start=start)
-    monkeypatch.setenv("JAXLIFE_STRATEGY", "wide")
-    wide = jl.fit_batch("trowie", data, start=start)
-    assert wide.status.tolist() == serial.status.tolist()
-    assert {"boundary", "converged"} == set(wide.status)
-    assert wide.loglik == pytest.approx(serial.loglik, abs=1e-9)
-    assert wide.se["theta"] == pytest.approx(serial.se["theta"], rel=1e-4, nan_ok=True)
-
-
-def test_kernels_lower_for_cuda_without_callbacks(x64):
-    plan = Plan.of("gamma")
-    ((_, search),) = searches(plan, [jl.Sample([1, 2, 3], [1, 1, 0])])
-    problems = Problem(search.block.rows, search.block.centre, search.home, search.pinned)
-    states = take(begin(plan.task, take(problems, 0)), None)
-    sampler = chunks.Sampler(plan.task.model, "share", None, (8, 16))
-    for kernel, *arguments in [
-        (kernels.side_by_side, plan.task, problems, states, 8),
-        (chunks.draw, sampler, np.zeros(2, np.uint32), np.uint32(0), 9, np.ones(2), np.ones(1)),
-    ]:
-        module = jax.export.export(jax.jit(kernel, static_argnums=0), platforms=["cuda"])(
-            *arguments
-        ).mlir_module()
-        assert "stablehlo.while" in module
-        assert "custom_call" not in module  # which is what a host callback lowers to
-
-
-def test_several_devices_share_the_work():
-    script = f"""
-import json, jaxlife as jl
-from jaxlife.execution import compilation
-used, call = set(), compilation.call
-compilation.call = lambda kernel, static, on, *rest: used.add(on.id) or call(kernel, static, on, *rest)
-table = jl.simulate(jl.Weibull(1.5, 2.0), **{SMALL}, chunk_size=50).table
-print(json.dumps([sorted(used), table.mse.tolist()]))
-"""
-    environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=2"}
-    used, mse = json.loads(subprocess.check_output([sys.executable, "-c", script], env=environment))
-    assert used == [0, 1]
-    assert mse == pytest.approx(jl.simulate(WEIBULL, **SMALL).table.mse.tolist(), rel=1e-9)
 
 
 def wait_for_chunks(folder, count):

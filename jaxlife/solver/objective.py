@@ -1,0 +1,103 @@
+"""The loss with its gradient and Hessian, for many lanes at once.
+
+A lane holds one climb. Lanes run along the last axis of a position or a matrix, so that the solver's small
+algebra is elementwise in them.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxlife.chains.model import Model
+from jaxlife.numerics.jet import Jet, Number, as_jet, value_of, variables
+from jaxlife.solver.convergence import Point, at_closed_end, identity
+from jaxlife.solver.coordinates import coefficients, to_unconstrained
+from jaxlife.solver.estimators import ESTIMATORS
+from jaxlife.solver.optimizers import Newton, Optax, Optimizer
+from jaxlife.solver.rows import Rows, take_sets
+
+ROW_BLOCK = 2048  # longer data are summed in blocks, which stay in the cache and bound the memory
+
+
+@dataclass(frozen=True)
+class Task:
+    """Everything that a compiled climb depends on, apart from shapes."""
+
+    model: Model
+    estimator: str = "mle"
+    optimizer: Optimizer = field(default_factory=Newton)
+    # Hashable, with a stable repr. `penalty(model, parameters, probe)` is summed and added to the loss.
+    penalty: Callable[..., Number] | None = None
+
+    @property
+    def runs_user_code(self) -> bool:
+        """Whether the family or the optimizer holds code from outside jaxlife."""
+        return self.model.runs_user_code or isinstance(self.optimizer, Optax)
+
+
+class Problem(NamedTuple):
+    """What each lane is climbing on. The first axis runs over lanes."""
+
+    owner: Any  # which data set
+    centre: Any
+    pinned: Any  # unconstrained values of the fixed parameters, NaN for the free ones
+    probe: Any = None  # the numbers that the task's penalty reads
+
+
+def evaluate(task: Task, rows: Rows, problem: Problem, position: Any) -> Point:
+    """The loss and two derivatives. A coordinate that cannot move gets unit curvature and no slope."""
+    size = len(position)
+    jet = as_jet(total_loss(task, rows, problem, variables([u[:, None] for u in position])))
+    zero = jnp.zeros_like(jet.value)
+    gradient = jnp.stack([jet.first.get(i, zero) for i in range(size)])
+    entries = [jet.second.get((min(i, j), max(i, j)), zero) for i in range(size) for j in range(size)]
+    free = jnp.isnan(problem.pinned).T & ~at_closed_end(task.model, position, gradient)
+    hessian = jnp.where(free[:, None] & free, jnp.stack(entries).reshape(size, size, -1), identity(position))
+    return Point(position, jet.value, jnp.where(free, gradient, 0.0), hessian)
+
+
+def total_loss(task: Task, rows: Rows, problem: Problem, position: Sequence[Number]) -> Number:
+    """Minus the estimator's objective in each lane, from coordinates of shape (lanes, 1)."""
+    model = task.model
+    free = to_unconstrained(model, position, problem.centre[:, None], problem.pinned[:, None])
+    parameters = coefficients(model, free)
+
+    def loss(rows: Rows) -> Number:
+        terms = ESTIMATORS[task.estimator].terms(functools.partial(model.at, parameters), rows)
+        return _summed(terms * jnp.broadcast_to(-rows.weight, (len(problem.owner), rows.time.shape[1])), 1)
+
+    def loss_of_block(index: Any) -> Number:
+        return loss(jax.tree.map(lambda c: _block_of(c, problem.owner, index), rows))
+
+    length = rows.time.shape[-1]
+    if length <= ROW_BLOCK or length % ROW_BLOCK:
+        total = loss(take_sets(rows, problem.owner))
+    else:
+        total = _summed(lax.map(loss_of_block, jnp.arange(length // ROW_BLOCK)), 0)
+    return (
+        total if task.penalty is None else total + _summed(task.penalty(model, parameters, problem.probe), 1)
+    )
+
+
+def _block_of(column: Any, owner: Any, index: Any) -> Any:
+    blocks = column.reshape(len(column), -1, ROW_BLOCK)
+    return blocks[owner if len(column) > 1 else np.zeros(1, np.int32), index]
+
+
+def _summed(terms: Number, axis: int) -> Number:
+    if not isinstance(terms, Jet):
+        return terms.sum(axis)
+    # All the derivatives are summed in one pass. The loss is summed apart: that makes XLA store the
+    # exponentials that both need, and LLVM does not reliably vectorise a long loop that calls one.
+    value = value_of(terms)
+    parts, structure = jax.tree.flatten((terms.first, terms.second))
+    parts = [jnp.broadcast_to(jnp.asarray(part, value.dtype), value.shape) for part in parts]
+    zeros = [np.zeros((), value.dtype)] * len(parts)
+    sums = lax.reduce(parts, zeros, lambda a, b: [x + y for x, y in zip(a, b, strict=True)], [axis])
+    return Jet(value.sum(axis), *jax.tree.unflatten(structure, sums))
