@@ -8,16 +8,21 @@ import numpy as np
 import jaxlife as jl
 from benchmarks.measure import report
 from jaxlife.estimation.batches import searches
+from jaxlife.estimation.constrained import Targets, held_maximum
 from jaxlife.estimation.plan import Plan
 from jaxlife.estimation.walk import position_of
 from jaxlife.inference.answers import answer
 from jaxlife.inference.bands import hold_at_truth
-from jaxlife.inference.prediction import Question
+from jaxlife.inference.calibration import signed_roots
+from jaxlife.inference.prediction import Question, member
+from jaxlife.inference.targets import targets_of
 from jaxlife.solver.rows import take
 from jaxlife.solver.status import Estimates
 
-SAMPLES, N_BOOT = 4000, 399
-SUSPECTS, OTHERS = 0.07, 40  # the share bootstrapped on each side, and the number that check the screen
+SAMPLES, N_BOOT = 2000, 399
+SCREENS = ((39, 3), (N_BOOT, 16))  # so many replicates, and the most that may be beyond a suspect's root
+SMALL_ROOT, CHECKS = 0.5, 10
+B10 = Question.of("ppf", 0.1)
 TRUTHS = (jl.Weibull(2.0, 1000.0), jl.LogNormal(7.0, 0.5))
 
 
@@ -29,51 +34,59 @@ def samples(truth: jl.Distribution, units: int, failures: int, stop: str) -> lis
     return [jl.Sample(times, event) for times, event in tests if event.any()]
 
 
-def signed_roots(truth: jl.Distribution, plan: Plan, tests: list[jl.Sample], fits: Estimates) -> np.ndarray:
-    """The signed root of each sample's deviance at the true B10 life."""
-    roots, model = np.empty(len(tests)), plan.task.model
-    free = np.array(
-        [domain.unconstrain(x) for domain, x in zip(model.domains, truth.params.values(), strict=True)]
-    )
-    true = take(fits, 0)._replace(unconstrained=free)
-    hold = hold_at_truth(truth.family, true, Question.of("ppf", 0.1))
+def at_truth(truth: jl.Distribution, plan: Plan, tests: list[jl.Sample], fits: Estimates) -> tuple:
+    """Each sample's signed root of the deviance at the true B10 life, and its best fit with that life."""
+    model, roots, nulls = plan.task.model, np.empty(len(tests)), np.empty(fits.unconstrained.shape)
+    free = np.array([d.unconstrain(x) for d, x in zip(model.domains, truth.params.values(), strict=True)])
+    gauge, _, place, level = targets_of(model, free[None], B10)
     for index, run in searches(plan, tests):
-        held, error = hold(
-            run, fits.unconstrained[index], position_of(model, free, run.block.centre)[:, None]
-        )
-        roots[index] = np.sign(error[:, 0]) * np.sqrt(2 * np.maximum(fits.objective[index] - held[:, 0], 0))
-    return roots
+        ones = np.ones(len(index))
+        targets = Targets(gauge, np.arange(len(index)), place * ones[:, None])
+        origins = position_of(model, free, run.block.centre)[:, None]
+        loglik, _, nulls[index] = held_maximum(run, targets, level * ones, 0.3 * ones, origins, 1e-7)
+        roots[index] = np.sqrt(2 * np.maximum(fits.objective[index] - loglik, 0))
+    return np.sign(member(truth.family, fits.unconstrained).ppf(0.1) - truth.ppf(0.1)) * roots, nulls
 
 
-def misses(truth: jl.Distribution, tests: list[jl.Sample]) -> tuple[dict[str, list[float]], int]:
+def misses(truth: jl.Distribution, tests: list[jl.Sample]) -> tuple[dict[str, np.ndarray], int]:
     """By method, the percentages of lower limits above the truth and of upper limits below it.
 
-    A calibrated limit can miss only where the deviance at the truth is large, so `Fit.predict` is called for
-    those samples. The second result counts misses among the next largest, and should be 0.
+    A calibrated limit misses only if a bootstrap test of the true life rejects, which a small root or a few
+    replicates rule out for most samples. `Fit.predict` decides the rest. The second result counts its misses
+    among some samples that were only just screened out, and should be 0.
     """
     batch, life = jl.fit_batch(truth.family, tests), truth.ppf(0.1)
-    kept = np.flatnonzero(batch.converged)
-    fits = batch._plan, [tests[i] for i in kept], take(batch._estimates, kept), Question.of("ppf", 0.1)
+    kept = np.flatnonzero(batch.converged).tolist()
+    plan, tests, fits = batch._plan, [tests[i] for i in kept], take(batch._estimates, kept)
     shares = {}
     for method in ("delta", "profile"):
-        found = answer(*fits, 0.95, method)
-        shares[method] = [100 * np.mean(found.lower > life), 100 * np.mean(found.upper < life)]
+        found = answer(plan, tests, fits, B10, 0.95, method)
+        shares[method] = 100 * np.array([np.mean(found.lower > life), np.mean(found.upper < life)])
 
-    def missed(index: int, side: str) -> bool:
-        fit = batch[int(kept[index])]
-        row = fit.predict("ppf", 0.1, level=0.975, side=side, method="bootstrap", n_boot=N_BOOT, seed=index)
+    def missed(i: int, side: str) -> bool:
+        options = {"level": 0.975, "side": side, "method": "bootstrap", "n_boot": N_BOOT, "seed": i}
+        row = batch[kept[i]].predict("ppf", 0.1, **options)
         return not row.lower[0] <= life <= row.upper[0]
 
-    shares["bootstrap"], unexpected, count = [], 0, round(SUSPECTS * len(kept))
-    order = np.argsort(signed_roots(truth, *fits[:3]))
-    for side, ranked in (("lower", order[::-1]), ("upper", order)):
-        shares["bootstrap"].append(100 * sum(missed(i, side) for i in ranked[:count]) / len(kept))
-        unexpected += sum(missed(i, side) for i in ranked[count : count + OTHERS])
-    return shares, unexpected
+    roots, nulls = at_truth(truth, plan, tests, fits)
+    counts, checked = {"lower": 0, "upper": 0}, []
+    for i in np.flatnonzero(np.abs(roots) > SMALL_ROOT).tolist():
+        root = roots[i]
+        null, side = take(fits, i)._replace(unconstrained=nulls[i]), "lower" if root > 0 else "upper"
+        hold = hold_at_truth(truth.family, null, B10)
+        for n_boot, most in SCREENS:
+            replicated, _ = signed_roots(plan, tests[i], null, hold, n_boot, i)
+            if np.count_nonzero(replicated * np.sign(root) > abs(root)) > most:
+                if n_boot == N_BOOT and len(checked) < CHECKS:
+                    checked.append(missed(i, side))
+                break
+        else:
+            counts[side] += missed(i, side)
+    return shares | {"bootstrap": 100 * np.array([*counts.values()]) / len(tests)}, sum(checked)
 
 
 def main() -> None:
-    """Each share has a Monte Carlo standard error of a quarter of a point."""
+    """Each share has a Monte Carlo standard error of about 0.35 points."""
     warnings.simplefilter("ignore", jl.FitWarning)
     for stop, truth, units, failures in itertools.product(("failure", "time"), TRUTHS, (20, 100), (3, 5, 10)):
         shares, unexpected = misses(truth, samples(truth, units, failures, stop))

@@ -8,9 +8,9 @@ import numpy as np
 from jaxlife.chains.model import Model
 from jaxlife.estimation.climbs import Search, best_end
 from jaxlife.estimation.effort import start_count
-from jaxlife.estimation.walk import Critical, Limits, Route, off_the_ends, walk_out
+from jaxlife.estimation.walk import Held, Limits, Route, off_the_ends, walk_out
 from jaxlife.solver.coordinates import coefficients
-from jaxlife.solver.penalty import Gauge
+from jaxlife.solver.penalty import Area, Gauge
 from jaxlife.solver.status import LARGEST_LOG, Estimates
 
 _STIFFNESS = 100.0  # of the penalty, over the curvature of the profile
@@ -77,9 +77,9 @@ def held_maximum(
     aim: np.ndarray,
     se: np.ndarray,
     origins: np.ndarray | None,
-    tolerance: float = 1e-7,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The log-likelihood maximised with each target's reading at `aim`, and the position there.
+    tolerance: float,
+) -> Held:
+    """The log-likelihood maximised with each target's reading at `aim`.
 
     This is the augmented Lagrangian method: a moderate penalty, re-centred until the reading is right.
     Without `origins` a lane gets the family's scattered starts.
@@ -89,6 +89,7 @@ def held_maximum(
         origins = run.subset(owners).scattered(start_count(run.family))
     held, unit = replace(run, task=replace(run.task, penalty=gauge)), run.block.weight_unit[owners]
     loglik, position = np.full(len(owners), -np.inf), origins[:, -1].copy()
+    unconstrained = np.full(position.shape, np.nan)
     stiffness, shift = _STIFFNESS / np.minimum(se, 1.0) ** 2, np.zeros(len(owners))
     lanes, last_gap = np.arange(len(owners)), np.full(len(owners), np.inf)
     for _ in range(_RECENTRINGS):
@@ -99,6 +100,7 @@ def held_maximum(
         value = -end.loss * unit[lanes] + stiffness[lanes] * (shift[lanes] ** 2 - gap**2) / 2
         found = np.isfinite(value)
         loglik[lanes[found]], position[lanes[found]] = value[found], off_the_ends(end.position[found])
+        unconstrained[lanes[found]] = end.unconstrained[found]
         going = found & (stiffness[lanes] * gap**2 > tolerance)
         harder = np.where(np.abs(gap) > 0.1 * last_gap[lanes], 10.0, 1.0)
         stiffness[lanes] *= harder
@@ -106,12 +108,12 @@ def held_maximum(
         if not (lanes := lanes[going]).size:
             break
         origins = position[lanes, None]
-    return loglik, position
+    return Held(loglik, position, unconstrained)
 
 
 @np.errstate(all="ignore")
 def quantity_limits(
-    run: Search, estimates: Estimates, targets: Targets, side: np.ndarray, critical: Critical
+    run: Search, estimates: Estimates, targets: Targets, side: np.ndarray, critical: np.ndarray
 ) -> Limits:
     """One limit for each target: of its reading, or for a quantile of its log time."""
     model, level = run.task.model, targets.level
@@ -128,11 +130,15 @@ def quantity_limits(
             LARGEST_LOG,
         )
 
-    def maximum(lanes: np.ndarray, values: np.ndarray, origins: Any) -> tuple[np.ndarray, np.ndarray]:
+    # A mean is read off the member at the limit, so that must be exact as well as its likelihood.
+    tolerance = 1e-12 if isinstance(targets.gauge, Area) else 1e-7
+
+    def maximum(lanes: np.ndarray, values: np.ndarray, origins: Any) -> Held:
         some = targets.subset(lanes)
         if level is not None:
             some.place[:, 0] = values
-        return held_maximum(run, some, values if level is None else level[lanes], reading_se[lanes], origins)
+        aim = values if level is None else level[lanes]
+        return held_maximum(run, some, aim, reading_se[lanes], origins, tolerance)
 
     route = Route(
         maximum, targets.owners, side, estimate, se, tangent, np.full(len(se), extent), may_end=True

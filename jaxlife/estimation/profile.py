@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxlife.estimation.climbs import End, Search, best_end
 from jaxlife.estimation.effort import start_count
-from jaxlife.estimation.walk import Route, walk_out
+from jaxlife.estimation.walk import Held, Limits, Route, walk_out
 from jaxlife.solver.status import LARGEST_LOG, Estimates
 
 _ITERATIONS = 600
@@ -42,25 +42,37 @@ def profile_limits(run: Search, estimates: Estimates, critical: Any) -> tuple[np
     cuts, lost = np.broadcast_to(critical, shape), np.zeros(shape, bool)
     estimated = (estimates.converged[:, None] & np.isnan(run.pinned))[..., None]
     limits = np.where(estimated, ends * np.inf, np.nan)
-    if not (wanted := estimated & (cuts < np.inf)).any():
-        return limits, lost
-    owners, which, side = np.nonzero(wanted)
+    if (wanted := estimated & (cuts < np.inf)).any():
+        owners, which, end = np.nonzero(wanted)
+        limits[wanted], _, lost[wanted] = parameter_limits(
+            run, estimates, owners, which, ends[end], cuts[wanted]
+        )
+    return limits, lost
 
-    def maximum(lanes: np.ndarray, values: np.ndarray, origins: Any) -> tuple[np.ndarray, np.ndarray]:
+
+def parameter_limits(
+    run: Search,
+    estimates: Estimates,
+    owners: np.ndarray,
+    which: np.ndarray,
+    side: np.ndarray,
+    critical: np.ndarray,
+) -> Limits:
+    """For each lane, one limit on parameter `which` of a data set: the lower if `side` is -1."""
+
+    def maximum(lanes: np.ndarray, values: np.ndarray, origins: Any) -> Held:
         loglik, end = pinned_maximum(run, owners[lanes], which[lanes], values, origins)
-        return loglik, end.position
+        return Held(loglik, end.position, end.unconstrained)
 
     variance = estimates.covariance[owners, which, which]
     real = np.array([domain.real for domain in run.task.model.domains])[which]
     route = Route(
         maximum,
         owners,
-        ends[side],
+        side,
         estimate=estimates.unconstrained[owners, which],
         se=np.sqrt(variance),
         tangent=np.nan_to_num(estimates.covariance[owners, :, which] / variance[:, None]),
         extent=np.where(real, 1e300, LARGEST_LOG),
     )
-    lane_cuts = cuts[wanted]
-    limits[wanted], _, lost[wanted] = walk_out(run, estimates, route, lambda lanes, _: lane_cuts[lanes])
-    return limits, lost
+    return walk_out(run, estimates, route, critical)

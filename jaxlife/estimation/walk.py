@@ -17,15 +17,19 @@ _WELL_INSIDE = 3.0
 _ROUNDS = 120
 _TOLERANCE = 1e-7  # on the root of the deviance
 
-# For some lanes and a value for each: the critical signed root, positive if the limit is on the lane's side.
-Critical = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+class Held(NamedTuple):
+    """Constrained maxima: their log-likelihoods, and where they are."""
+
+    loglik: np.ndarray
+    position: np.ndarray
+    unconstrained: np.ndarray
 
 
 class Route(NamedTuple):
     """What is profiled: a parameter or a quantity, with one lane for each limit."""
 
-    # maximum(lanes, values, origins) gives the constrained log-likelihoods and their positions.
-    maximum: Callable[[np.ndarray, np.ndarray, np.ndarray | None], tuple[np.ndarray, np.ndarray]]
+    maximum: Callable[[np.ndarray, np.ndarray, np.ndarray | None], Held]  # of lanes, values and origins
     owners: np.ndarray
     side: np.ndarray  # -1 for a lower limit and 1 for an upper
     estimate: np.ndarray
@@ -39,7 +43,7 @@ class Limits(NamedTuple):
     """Where each lane ended. A limit that does not exist is infinite, and so is one that was `lost`."""
 
     value: np.ndarray
-    position: np.ndarray
+    unconstrained: np.ndarray  # the parameters there
     lost: np.ndarray
 
 
@@ -65,7 +69,7 @@ def with_way_back(model: Model, origins: np.ndarray) -> np.ndarray:
     return np.concatenate([origins, inside], axis=1)
 
 
-def walk_out(run: Search, estimates: Estimates, route: Route, critical: Critical) -> Limits:
+def walk_out(run: Search, estimates: Estimates, route: Route, critical: np.ndarray) -> Limits:
     """The values at which the root of the deviance is `critical`."""
     walk = _Walk.begin(run, estimates, route, critical)
     walk.follow()
@@ -83,7 +87,7 @@ class _Walk:
 
     run: Search
     route: Route
-    critical: Critical
+    critical: np.ndarray
     sign: np.ndarray
     origin: np.ndarray
     peak: np.ndarray
@@ -93,27 +97,26 @@ class _Walk:
     inner_excess: np.ndarray  # of the root over its critical value there
     position: np.ndarray  # of the parameters there
     drift: np.ndarray  # of that position with distance
-    reached: np.ndarray  # the position at the last distance tried
+    reached: np.ndarray  # the unconstrained parameters at the last distance tried
     going: np.ndarray
     lost: np.ndarray
 
     @classmethod
     @np.errstate(invalid="ignore")
-    def begin(cls, run: Search, fit: Estimates, route: Route, critical: Critical) -> "_Walk":
+    def begin(cls, run: Search, fit: Estimates, route: Route, cut: np.ndarray) -> "_Walk":
         owners, model = route.owners, run.task.model
         origin, at_end = off_the_ends(route.estimate), np.isinf(route.estimate)
-        cut = critical(np.arange(len(owners)), origin)
         # A low level, or a strong bias, puts a limit on the far side of the estimate.
         sign, cut = np.where(cut < 0, -route.side, route.side), np.maximum(np.abs(cut), 1e-4)
         peak, centre = fit.unconstrained[owners], run.block.centre[owners]
         position, nudge = position_of(model, peak, centre), 1e-4 * route.se[:, None]
         nudged = position_of(model, peak + route.tangent * sign[:, None] * nudge, centre)
-        beyond = sign * route.estimate >= route.extent
+        beyond = (sign * route.estimate >= route.extent) | np.isinf(cut)
         first = np.minimum(cut * route.se, np.maximum(1.0, route.se / 100))
         return cls(
             run,
             route,
-            critical,
+            cut,
             sign,
             origin,
             peak=fit.objective[owners],
@@ -124,16 +127,16 @@ class _Walk:
             inner_excess=-cut,
             position=position,
             drift=np.nan_to_num((nudged - position) / nudge),
-            reached=position.copy(),
+            reached=peak,
             going=~beyond,
             lost=np.zeros(len(owners), bool),
         )
 
     def measure(self, lanes: np.ndarray, origins: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         values = (self.origin + self.sign * self.distance)[lanes]
-        loglik, position = self.route.maximum(lanes, values, origins)
-        cut = np.maximum(self.critical(lanes, values) * (self.sign * self.route.side)[lanes], 1e-4)
-        return np.sqrt(2 * np.maximum(self.peak[lanes] - loglik, 0.0)) - cut, off_the_ends(position)
+        loglik, position, self.reached[lanes] = self.route.maximum(lanes, values, origins)
+        root = np.sqrt(2 * np.maximum(self.peak[lanes] - loglik, 0.0))
+        return root - self.critical[lanes], off_the_ends(position)
 
     def move_inside(self, lanes: np.ndarray, excess: np.ndarray, position: np.ndarray) -> None:
         self.drift[lanes] = (position - self.position[lanes]) / (self.distance - self.inner)[lanes, None]
@@ -154,7 +157,7 @@ class _Walk:
             ahead = here + self.drift[lanes] * (tried - self.inner[lanes])[:, None]
             origins = with_way_back(self.run.task.model, np.stack([ahead, here], axis=1))
             excess, position = self.measure(lanes, origins)
-            self.reached[lanes], inside = position, excess < 0
+            inside = excess < 0
             levelled = (np.abs(excess - self.inner_excess[lanes]) < 1e-6) & (self.inner[lanes] > 8)
             levelled &= np.isfinite(self.route.estimate[lanes]) | (tried > 2 * AT_THE_END)
             endless = inside & np.isinf(outer[lanes]) & (levelled | (tried >= reach[lanes]))
@@ -185,7 +188,9 @@ class _Walk:
         """Search afresh at each limit, and resume where the walk had followed a lower ridge."""
         if not (lanes := np.flatnonzero(self.may_jump & np.isfinite(self.distance))).size:
             return False
+        reached = self.reached.copy()
         excess, position = self.measure(lanes, None)
+        self.reached = reached
         higher = excess < -100 * _TOLERANCE
         self.may_jump[lanes[~higher]] = False
         lanes = lanes[higher]

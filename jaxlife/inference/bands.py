@@ -1,6 +1,7 @@
 """Limits on predictions from the likelihood ratio: cut by normal theory, or where the bootstrap says."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,23 +11,15 @@ from jaxlife.estimation.batches import searches
 from jaxlife.estimation.climbs import Search
 from jaxlife.estimation.constrained import Targets, held_maximum, linearised, quantity_limits, read
 from jaxlife.estimation.plan import Plan
+from jaxlife.estimation.walk import Limits
 from jaxlife.execution.devices import in_parallel
 from jaxlife.inference import calibration
 from jaxlife.inference.intervals import at_own_peak, require_likelihood, warn_if_lost
 from jaxlife.inference.prediction import RISKS, Question, member, quantity_of
 from jaxlife.inference.summaries import one_tail, wanted_ends
-from jaxlife.inference.targets import risk_of, targets_of
-from jaxlife.solver.coordinates import to_unconstrained
+from jaxlife.inference.targets import targets_of
 from jaxlife.solver.rows import take
 from jaxlife.solver.status import Estimates
-
-# Probabilities and quantiles share one calibration, made at these shares failed and interpolated between
-# them. So a test of F(t) = p has the same critical value whether t or p is asked for.
-_CALIBRATED = np.array([1e-8, 1e-5, 1e-3, 0.01, 0.03, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9, 0.99, 1 - 1e-6])
-_KNOTS = np.arcsinh(risk_of(_CALIBRATED))
-
-# cuts(points, ends, readings): critical roots for some of the points, at end 0 (lower) or 1 (upper).
-_Cuts = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
 def by_profile(
@@ -38,9 +31,10 @@ def by_profile(
 
     def follow(work: tuple[list[int], Search]) -> int:
         index, run = work
-        fits = take(estimates, index)
-        limits[index], lost = _limits(run, fits, question, side, lambda points, *_: np.full(len(points), z))
-        return lost
+        lanes = _Lanes.of(run, take(estimates, index), question, side)
+        found = lanes.find(np.arange(len(lanes.side)), np.full(len(lanes.side), z))
+        limits[index] = lanes.table(found)
+        return int(found.lost.sum())
 
     warn_if_lost(sum(in_parallel(follow, searches(plan, samples))))
     return limits
@@ -56,80 +50,78 @@ def by_bootstrap(
     n_boot: int,
     seed: int,
 ) -> tuple[np.ndarray, dict[str, int]]:
-    """Limits of shape (2, points) as in `by_profile`, and the count of the replicates' statuses."""
-    shared, pilots = question.quantity in (*RISKS, "ppf"), question
-    if shared:
-        needed = np.arange(len(_KNOTS))
-        if question.quantity == "ppf":
-            between = np.interp(np.arcsinh(risk_of(question.at)), _KNOTS, needed).round(9)
-            needed = np.unique([np.floor(between), np.ceil(between)]).astype(int)
-        pilots = Question("ppf", _CALIBRATED[needed], question.given)
-    roots, replicates = calibration.signed_roots(
-        plan, sample, fitted, hold_at_truth(plan.family, fitted, pilots), n_boot, seed
-    )
-    table = calibration.tail_cuts(roots, level, side)
+    """Limits of shape (2, points) as in `by_profile`, and the count of the replicates' statuses.
 
-    def cuts(points: np.ndarray, ends: np.ndarray, readings: np.ndarray) -> np.ndarray:
-        if not shared:
-            return table[points, ends]
-        lower, upper = (np.interp(readings, _KNOTS[needed], column) for column in table.T)
-        # A lower limit on a quantile is an upper limit on the risk by then.
-        return np.where((ends == 0) == (question.quantity == "ppf"), lower, upper)
+    A test of F(t) = p is calibrated in the same way whether t or p is asked for, so the two agree.
+    """
+    lanes = _Lanes.of(*at_own_peak(plan, sample, fitted), question, side)
 
-    run, peak = at_own_peak(plan, sample, fitted)
-    limits, lost = _limits(run, peak, question, side, cuts)
-    warn_if_lost(lost)
-    return limits[0], replicates
+    def hold(lane: int, truth: Estimates) -> calibration.Hold:
+        return hold_at_truth(plan.family, truth, question.only(lanes.points[[lane]]))
+
+    ends = calibration.Ends(lanes.side, lanes.find, hold)
+    found, replicates = calibration.calibrated(plan, sample, fitted, ends, level, side, n_boot, seed)
+    warn_if_lost(int(found.lost.sum()))
+    return lanes.table(found)[0], replicates
 
 
 def hold_at_truth(family: Family, truth: Estimates, question: Question) -> calibration.Hold:
-    """Refit replicates with the answer at each point held at that of the distribution they came from."""
-    targets = targets_of(family._model, truth.unconstrained[None], question)
-    aims, errors, _ = linearised(family._model, take(truth, None), targets)
-    direction = 1.0 if targets.level is None else -1.0
+    """Refit replicates with the answer at one point held at that of the distribution they came from."""
+    target = targets_of(family._model, truth.unconstrained[None], question)
+    aim, se, _ = linearised(family._model, take(truth, None), target)
 
     def hold(run: Search, found: np.ndarray, origins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        owners = np.arange(len(found))
-        held, error = np.empty((2, len(found), len(aims)))
-        for point, (place, aim, se) in enumerate(zip(targets.place, aims, errors, strict=True)):
-            each = Targets(targets.gauge, owners, np.tile(place, (len(owners), 1)))
-            same = np.ones(len(owners))
-            held[:, point], _ = held_maximum(run, each, aim * same, se * same, origins, tolerance=1e-3)
-            error[:, point] = direction * (read(each.gauge, family._model, found, each.place) - aim)
-        return held, error
+        first = np.zeros(len(found), int)
+        each = Targets(target.gauge, np.arange(len(found)), target.place[first])
+        held = held_maximum(run, each, aim[first], se[first], origins, tolerance=1e-3)
+        error = read(each.gauge, family._model, found, each.place) - aim
+        # A quantile is too high where the risk by the true one is too low.
+        return held.loglik[:, None], (error if target.level is None else -error)[:, None]
 
     return hold
 
 
-@np.errstate(all="ignore")
-def _limits(
-    run: Search, fits: Estimates, question: Question, side: str, cuts: _Cuts
-) -> tuple[np.ndarray, int]:
-    quantity, at, given = question
-    model, shape = run.task.model, (len(fits.status), 2, len(at))
-    owners, ends, points = np.nonzero(np.broadcast_to(wanted_ends(side)[:, None], shape))
-    targets = targets_of(model, fits.unconstrained, question).subset(owners * len(at) + points)
+@dataclass(frozen=True)
+class _Lanes:
+    """One for each fit, each end that is wanted, and each point."""
 
-    def critical(lanes: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return cuts(points[lanes], ends[lanes], values if targets.level is None else targets.level[lanes])
+    run: Search
+    fits: Estimates
+    question: Question
+    targets: Targets
+    side: np.ndarray
+    points: np.ndarray
 
-    value, position, lost = quantity_limits(run, fits, targets, 2.0 * ends - 1, critical)
-    if quantity == "ppf":
-        found = given + np.exp(value)
-    elif quantity in RISKS:
-        found = np.exp(np.sinh(value))
-    elif quantity == "hazard":
-        found = np.exp(np.sinh(value) - targets.place[:, 2])
-    else:
-        # The gauge's quadrature only finds the member at the limit. That member's own mean is reported.
-        found, exists = np.where(value < 0, *(end[points] for end in question.range)), np.isfinite(value)
-        if exists.any():
-            free = to_unconstrained(model, list(position.T), run.block.centre[owners], run.pinned[owners])
-            members = member(run.family, np.stack(free, axis=-1)[exists])
-            found[exists] = quantity_of(members, quantity, at[points[exists]], given)
-    limits, unknown = np.full(shape, np.nan), np.zeros(shape, bool)
-    limits[owners, ends, points], unknown[owners, ends, points] = found, lost
-    return limits if quantity in ("hazard", "mean") else _rising(limits, unknown, at), int(lost.sum())
+    @classmethod
+    def of(cls, run: Search, fits: Estimates, question: Question, side: str) -> "_Lanes":
+        shape = len(fits.status), 2, len(question.at)
+        owners, ends, points = np.nonzero(np.broadcast_to(wanted_ends(side)[:, None], shape))
+        targets = targets_of(run.task.model, fits.unconstrained, question).subset(owners * shape[2] + points)
+        return cls(run, fits, question, targets, 2.0 * ends - 1, points)
+
+    def find(self, lanes: np.ndarray, cuts: np.ndarray) -> Limits:
+        return quantity_limits(self.run, self.fits, self.targets.subset(lanes), self.side[lanes], cuts)
+
+    @np.errstate(all="ignore")
+    def table(self, found: Limits) -> np.ndarray:
+        """The limits on the quantity's own scale, of shape (fits, 2, points)."""
+        (quantity, at, given), value = self.question, found.value
+        if quantity == "ppf":
+            natural = given + np.exp(value)
+        elif quantity in RISKS:
+            natural = np.exp(np.sinh(value))
+        elif quantity == "hazard":
+            natural = np.exp(np.sinh(value) - self.targets.place[:, 2])
+        else:
+            # The gauge's quadrature only finds the member at the limit. That member's own mean is reported.
+            natural = np.where(value < 0, *(end[self.points] for end in self.question.range))
+            if (exists := np.isfinite(value)).any():
+                members = member(self.run.family, found.unconstrained[exists])
+                natural[exists] = quantity_of(members, quantity, at[self.points[exists]], given)
+        limits = np.full((len(self.fits.status), 2, len(at)), np.nan)
+        lost, cells = np.zeros(limits.shape, bool), (self.targets.owners, (self.side > 0) * 1, self.points)
+        limits[cells], lost[cells] = natural, found.lost
+        return limits if quantity in ("hazard", "mean") else _rising(limits, lost, at)
 
 
 def _rising(limits: np.ndarray, lost: np.ndarray, at: np.ndarray) -> np.ndarray:

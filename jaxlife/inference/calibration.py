@@ -3,21 +3,27 @@
 import math
 import warnings
 from collections.abc import Callable
+from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxlife.data.sample import Sample
 from jaxlife.errors import DataError, FitWarning
-from jaxlife.estimation.climbs import Search
+from jaxlife.estimation.climbs import Search, best_end
 from jaxlife.estimation.plan import Plan
-from jaxlife.estimation.walk import position_of, with_way_back
+from jaxlife.estimation.walk import Limits, off_the_ends, position_of, with_way_back
+from jaxlife.execution.devices import in_parallel
 from jaxlife.inference.replicates import count_statuses, design_of, refit_replicates
+from jaxlife.inference.summaries import one_tail
 from jaxlife.solver.block import make_block
 from jaxlife.solver.rows import Rows, take
 from jaxlife.solver.status import Estimates
 
 FEW_FAILURES = 30  # under this, limits that rest on normal theory miss too often
-_MOST_UNITS = 10_000  # for a bootstrap that nobody asked for
+_MOST_UNITS = 2_500  # for a bootstrap that nobody asked for
+_ROUNDS = 10
+_SETTLED = 0.01  # a change in a critical root, well under its Monte Carlo error
 
 # Given replicates, their unconstrained estimates and starts at the truth: for each replicate and each of some
 # quantities, the log-likelihood maximised with it held at its true value, and the error of its estimate.
@@ -67,17 +73,23 @@ def signed_roots(
         truth = position_of(plan.task.model, fitted.unconstrained, block.centre[:, None])
         origins = np.broadcast_to(truth, (len(block.centre), 1, len(fitted.unconstrained)))
         run = Search.over(plan.family, plan.task, block)
-        held, error = hold(run, found.unconstrained, with_way_back(plan.task.model, origins))
-        return np.where(error < 0, -1.0, 1.0) * np.sqrt(2 * np.maximum(found.highest[:, None] - held, 0.0))
+        origins, peak, best = with_way_back(plan.task.model, origins), found.highest, found.unconstrained
+        if origins.shape[1] > 1:  # a refit that began at a closed end may have stayed there
+            end = best_end(run.climb(origins, plan.task.optimizer.iterations))
+            higher = -end.loss * block.weight_unit > peak
+            peak = np.where(higher, -end.loss * block.weight_unit, peak)
+            best = np.where(higher[:, None], end.unconstrained, best)
+        held, error = hold(run, best, origins)
+        return np.where(error < 0, -1.0, 1.0) * np.sqrt(2 * np.maximum(peak[:, None] - held, 0.0))
 
-    estimates, roots = refit_replicates(plan, sample, fitted, n_boot, seed, measure)
+    source = fitted._replace(unconstrained=off_the_ends(fitted.unconstrained))
+    estimates, roots = refit_replicates(plan, sample, source, n_boot, seed, measure)
     return take(roots, estimates.has_curve), count_statuses(estimates.status)
 
 
 def upper_quantile(roots: np.ndarray, share: float, level: float) -> np.ndarray:
     """The order statistic of each column that a new root stays under with probability `share`."""
-    rank = math.ceil(round(share * (len(roots) + 1), 9))
-    if rank > len(roots):
+    if (rank := _rank(len(roots), share)) > len(roots):
         raise ValueError(
             f"a {level * 100:g}% bootstrap interval needs more replicates than the {len(roots)} that gave an "
             "estimate; raise n_boot."
@@ -85,7 +97,67 @@ def upper_quantile(roots: np.ndarray, share: float, level: float) -> np.ndarray:
     return np.sort(roots, axis=0)[max(rank, 1) - 1]
 
 
-def tail_cuts(roots: np.ndarray, level: float, side: str) -> np.ndarray:
-    """The critical roots for lower and for upper limits, on a new last axis."""
-    share = (1 + level) / 2 if side == "both" else level
-    return np.stack([upper_quantile(sign * roots, share, level) for sign in (1, -1)], axis=-1)
+def _rank(count: int, share: float) -> int:
+    return math.ceil(round(share * (count + 1), 9))
+
+
+def _shortfall(roots: np.ndarray, cut: float, share: float, level: float) -> float:
+    """How much a critical root should rise to have `share` of the replicates' roots under it."""
+    gap = float(upper_quantile(roots, share, level) - cut)
+    under, probit = np.count_nonzero(roots <= cut), NormalDist().inv_cdf
+    # Where roots cluster by the number of failures, a small gap can hide a large error in the level.
+    error = probit(share) - probit((under + 0.5) / (len(roots) + 1))
+    return error if abs(under - _rank(len(roots), share)) > 2 and abs(error) > 5 * abs(gap) else gap
+
+
+class Ends(NamedTuple):
+    """Limits to calibrate, one in each lane."""
+
+    side: np.ndarray  # -1 for a lower limit and 1 for an upper
+    find: Callable[[np.ndarray, np.ndarray], Limits]  # for some lanes and their critical roots
+    hold: Callable[[int, Estimates], Hold]  # a lane's quantity, at its value under a given truth
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def calibrated(
+    plan: Plan, sample: Sample, fitted: Estimates, ends: Ends, level: float, side: str, n_boot: int, seed: int
+) -> tuple[Limits, dict[str, int]]:
+    """Limits at which a bootstrap test just rejects, and the statuses of the least successful bootstrap.
+
+    Replicates are drawn from the best fit at the limit itself, which is sought in a few rounds with the same
+    random numbers. Drawn from the estimate, they would mislead wherever the root is not a pivot: in a test
+    that stops at a set time with three failures expected, a lower limit on B10 life often misses.
+    """
+    share, count = (1 + level) / 2 if side == "both" else level, len(ends.side)
+    cut, lanes = np.full(count, one_tail(level, side)), np.arange(count)
+    roots, statuses = [np.empty(0)] * count, [dict[str, int]()] * count
+
+    def calibrate(work: tuple[int, np.ndarray | None]) -> float:
+        """Without a limit or enough replicates there, the last ones stand; at first, the estimate's."""
+        lane, at_limit = work
+        truths = [] if at_limit is None else [fitted._replace(unconstrained=at_limit)]
+        for truth in truths + [fitted] * (not roots[lane].size):
+            drawn, counts = signed_roots(plan, sample, truth, ends.hold(lane, truth), n_boot, seed)
+            if truth is fitted or _rank(len(drawn), share) <= len(drawn):
+                roots[lane], statuses[lane] = -ends.side[lane] * drawn[:, 0], counts
+                break
+        return _shortfall(roots[lane], cut[lane], share, level)
+
+    low, high = np.full(count, -np.inf), np.full(count, np.inf)
+    last_cut, last_gap = np.full((2, count), np.nan)
+    for _ in range(_ROUNDS):
+        found = ends.find(lanes, cut[lanes])
+        members = [free if np.isfinite(x) else None for x, free in zip(*found[:2], strict=True)]
+        gap = np.zeros(count)
+        gap[lanes] = in_parallel(calibrate, zip(lanes.tolist(), members, strict=True))
+        low, high = np.where(gap > 0, cut, low), np.where(gap < 0, cut, high)
+        # The secant method, kept to within a factor of the plain step and inside any bracket.
+        step = gap * np.clip(np.nan_to_num((cut - last_cut) / (last_gap - gap), nan=1.0), 0.1, 3.0)
+        step = np.where(gap * (gap - last_gap) > 0, gap, step)
+        following = np.where((cut + step >= low) & (cut + step <= high), cut + step, (low + high) / 2)
+        last_cut, last_gap, cut = cut, gap, np.where(np.isinf(gap) | (gap == 0), cut + gap, following)
+        going = (np.abs(gap) > _SETTLED) & (high - low > _SETTLED) & np.isfinite(gap)
+        if not (lanes := np.flatnonzero(going)).size:
+            break
+    worst = max(statuses, key=lambda counts: (counts.get("not_converged", 0), -counts.get("converged", 0)))
+    return ends.find(np.arange(count), cut), worst

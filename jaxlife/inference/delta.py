@@ -16,7 +16,7 @@ from jaxlife.solver.status import Estimates
 _STEP = 1e-4  # in standard errors
 # The risks at which a band is checked for bends: all that float64 can tell from certainty.
 _RISKS = np.sinh(np.linspace(-7.2, 2.6, 197))
-# A limit asked for alone stays the textbook one unless its band bends by this share of its width.
+# A limit asked for alone stays the textbook one until its band has bent by this share of its width.
 _SLACK = 0.01
 _SHARES = np.array([0.001, 0.1, 0.5, 0.9, 0.999])
 
@@ -108,13 +108,18 @@ def _unbent(band: Callable[[np.ndarray], np.ndarray], points: np.ndarray, grid: 
     """The pointwise `band` of a rising curve, made to rise too.
 
     A lower limit also holds at every later point, and an upper limit at every earlier one. Those of a fixed
-    grid count too, less a slack, so which other points were asked for moves a limit by no more than that.
+    grid count too, so a limit does not depend on the other points asked for, except by the slack at a bend.
     """
     grid = grid[np.isfinite(grid)]
     everywhere = np.concatenate([grid, points])
     lower, upper = band(everywhere)
-    slack = np.where(np.arange(len(lower)) < len(grid), _SLACK * np.abs(upper - lower), 0.0)
-    order = np.argsort(everywhere)
-    lower[order] = np.maximum.accumulate(np.fmax(lower - slack, -np.inf)[order])
-    upper[order[::-1]] = np.minimum.accumulate(np.fmin(upper + slack, np.inf)[order[::-1]])
-    return np.stack([lower, upper])[:, len(grid) :]
+    slack, order = _SLACK * np.abs(upper - lower), np.argsort(everywhere)
+
+    def raised(floor: np.ndarray, along: np.ndarray) -> np.ndarray:
+        own = np.fmax(floor[along], -np.inf)
+        highest, asked = np.maximum.accumulate(own), along >= len(grid)
+        chosen, result = np.where(highest - own < slack[along], own, highest), np.empty(len(points))
+        result[along[asked] - len(grid)] = np.maximum.accumulate(chosen[asked])
+        return result
+
+    return np.stack([raised(lower, order), -raised(-upper, order[::-1])])

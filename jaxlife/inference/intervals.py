@@ -11,9 +11,9 @@ from jaxlife.errors import FitWarning
 from jaxlife.estimation.batches import searches
 from jaxlife.estimation.climbs import Search
 from jaxlife.estimation.plan import Plan
-from jaxlife.estimation.profile import pinned_maximum, profile_limits
+from jaxlife.estimation.profile import parameter_limits, pinned_maximum, profile_limits
 from jaxlife.estimation.search import search
-from jaxlife.estimation.walk import off_the_ends, position_of, with_way_back
+from jaxlife.estimation.walk import Limits, off_the_ends, position_of, with_way_back
 from jaxlife.execution.devices import in_parallel
 from jaxlife.inference import calibration
 from jaxlife.inference.summaries import one_tail, wanted_ends
@@ -92,22 +92,37 @@ def by_bootstrap(
     A two-sided interval has one cut for both ends. A one-sided limit is calibrated in its own tail.
     """
     one_tail(level, side)
-    truth = off_the_ends(fitted.unconstrained)
+    (run, peak), free = at_own_peak(plan, sample, fitted), np.array(free_positions(plan.family), int)
+    if side == "both" or not free.size:
+        hold = _hold_at_truth(fitted, free)
+        roots, replicates = calibration.signed_roots(plan, sample, fitted, hold, n_boot, seed)
+        cuts = np.zeros(len(fitted.unconstrained))
+        cuts[free] = calibration.upper_quantile(np.abs(roots), level, level)
+        (limits,), lost = profile_limits(run, peak, cuts[:, None])
+    else:
+        signs = np.full(len(free), -1.0 if side == "lower" else 1.0)
+
+        def find(lanes: np.ndarray, cuts: np.ndarray) -> Limits:
+            return parameter_limits(run, peak, 0 * lanes, free[lanes], signs[lanes], cuts)
+
+        ends = calibration.Ends(signs, find, lambda lane, truth: _hold_at_truth(truth, free[[lane]]))
+        found, replicates = calibration.calibrated(plan, sample, fitted, ends, level, side, n_boot, seed)
+        limits, lost = np.tile([-np.inf, np.inf], (len(fitted.unconstrained), 1)), found.lost
+        limits[free, int(side == "upper")] = found.value
+    warn_if_lost(int(lost.sum()))
+    return limits, replicates
+
+
+def _hold_at_truth(truth: Estimates, positions: np.ndarray) -> calibration.Hold:
+    values = off_the_ends(truth.unconstrained)[positions]
 
     def hold(run: Search, found: np.ndarray, origins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        owners, held = np.arange(len(found)), np.full(found.shape, np.inf)
-        for i in free_positions(plan.family):
-            held[:, i], _ = pinned_maximum(run, owners, np.full_like(owners, i), truth[i], origins)
-        return held, found - truth
+        owners, held = np.arange(len(found)), np.empty((len(found), len(positions)))
+        for column, (which, value) in enumerate(zip(positions, values, strict=True)):
+            held[:, column], _ = pinned_maximum(run, owners, np.full_like(owners, which), value, origins)
+        return held, found[:, positions] - values
 
-    roots, replicates = calibration.signed_roots(plan, sample, fitted, hold, n_boot, seed)
-    if side == "both":
-        cuts = calibration.upper_quantile(np.abs(roots), level, level)[:, None]
-    else:
-        cuts = np.where(wanted_ends(side), calibration.tail_cuts(roots, level, side), np.inf)
-    limits, lost = profile_limits(*at_own_peak(plan, sample, fitted), cuts)
-    warn_if_lost(int(lost.sum()))
-    return limits[0], replicates
+    return hold
 
 
 def at_own_peak(plan: Plan, sample: Sample, fitted: Estimates) -> tuple[Search, Estimates]:

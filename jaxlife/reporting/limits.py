@@ -14,7 +14,7 @@ from jaxlife.solver.rows import concatenate, take
 from jaxlife.solver.status import Estimates
 
 N_BOOT = 999
-_MOST_BOOTSTRAPS = 30
+_MOST_BOOTSTRAPS = 20
 _HIGHEST_LEVEL = 0.99  # that so many replicates can calibrate
 _FEW = f"there are under {FEW_FAILURES} failures"
 _ON_PARAMETERS = {

@@ -164,3 +164,30 @@ def test_interrupt_and_broken_pipe_are_quiet(tmp_path):
     with process(tmp_path, "families") as running:
         running.stdout.close()
         assert (running.wait(), running.stderr.read()) == (141, "")
+
+
+def test_few_failures_change_the_default_interval(run, tmp_path):
+    (tmp_path / "t.csv").write_text("time\n5\n8\n11\n20\n")
+    command = "fit", tmp_path / "t.csv", "--family", "exponential"
+    found = strict(run(*command, "--format", "json").out)["ci"]
+    expected = jl.fit("exponential", [5, 8, 11, 20]).confint(method="bootstrap")["rate"]
+    assert (found["method"], found["limits"]["rate"]) == ("bootstrap", pytest.approx(expected))
+    assert (
+        "bootstrap-calibrated" in run(*command).out
+        and "by the log method" in run(*command, "--ci", "log").out
+    )
+
+
+def test_each_group_names_its_interval(run, tmp_path):
+    rows = [f"{group},{t}\n" for group, size in (("few", 4), ("many", 30)) for t in range(1, size + 1)]
+    (tmp_path / "t.csv").write_text("model,time\n" + "".join(rows))
+    out, _ = run("fit", tmp_path / "t.csv", "--family", "exponential", "--by", "model", "--format", "csv")
+    assert [row["ci"] for row in csv.DictReader(io.StringIO(out))] == ["bootstrap", "log"]
+
+
+def test_compare_gives_the_recommendation_and_the_cautions(run):
+    command = "compare", "glass_fibre", "--families", "weibull,lomax"
+    assert run(*command).out.startswith("Weibull is recommended. It is the only family that converged")
+    assert strict(run(*command, "--format", "json").out)["recommended"] == "Weibull"
+    table = csv.DictReader(io.StringIO(run(*command, "--format", "csv").out))
+    assert [row["caution"] for row in table] == ["", "did not converge"]

@@ -113,3 +113,25 @@ def test_every_group_of_a_fleet_has_its_status(report):
 def test_no_group_converged(report):
     page = report(jl.fit_batch("exponential", {"a": jl.Sample([1, 2], [0, 0])}))
     assert "0 of 1 converged" in page.text and not page.images
+
+
+def test_few_failures_get_calibrated_limits(report):
+    fit = jl.fit("exponential", TIMES[:6])
+    life = fit.predict("ppf", 0.1, method="bootstrap").iloc[0]
+    exact = -np.log(0.9) * 2 * TIMES[:6].sum() / stats.chi2.ppf([0.975, 0.025], 12)
+    assert [life.lower, life.upper] == pytest.approx(exact, rel=0.1)
+    page = report(fit)
+    assert f"95% limits {life.lower:.4g} to {life.upper:.4g}" in page.text
+    assert "by the bootstrap-calibrated likelihood ratio, as there are under 30 failures" in page.text
+
+
+def test_the_profile_stands_in_for_the_bootstrap(report):
+    page = report(jl.fit("exponential", jl.Sample(TIMES[:6], weights=1.5)))
+    assert "by the profile likelihood" in page.text and "cannot reproduce" in page.text
+
+
+def test_a_ranking_leads_with_the_recommended_family(report):
+    ranking = jl.compare(stats.fisk.ppf((np.arange(40) + 0.5) / 40, 0.8), ["loglogistic", "weibull"])
+    page = report(ranking)
+    assert ranking.best.family is jl.LogLogistic and page.row("LogLogistic")[-1] == "infinite mean"
+    assert "Weibull is recommended" in page.text and "Estimates for Weibull" in page.text
