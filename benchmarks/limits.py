@@ -19,9 +19,9 @@ from jaxlife.inference.targets import targets_of
 from jaxlife.solver.rows import take
 from jaxlife.solver.status import Estimates
 
-SAMPLES, N_BOOT = 2000, 399
-SCREENS = ((39, 3), (N_BOOT, 16))  # so many replicates, and the most that may be beyond a suspect's root
-SMALL_ROOT, CHECKS = 0.5, 10
+SAMPLES, N_BOOT, TAIL = 3000, 399, 0.025
+ALIKE, SUSPECT = 60, 0.08  # samples that share a screening bootstrap, and the p-value that it must beat
+CHECKED, EVERY = 0.04, 6  # of the samples with a lower p-value than this, one in so many
 B10 = Question.of("ppf", 0.1)
 TRUTHS = (jl.Weibull(2.0, 1000.0), jl.LogNormal(7.0, 0.5))
 
@@ -48,12 +48,11 @@ def at_truth(truth: jl.Distribution, plan: Plan, tests: list[jl.Sample], fits: E
     return np.sign(member(truth.family, fits.unconstrained).ppf(0.1) - truth.ppf(0.1)) * roots, nulls
 
 
-def misses(truth: jl.Distribution, tests: list[jl.Sample]) -> tuple[dict[str, np.ndarray], int]:
+def misses(truth: jl.Distribution, tests: list[jl.Sample]) -> tuple[dict[str, np.ndarray], list[bool]]:
     """By method, the percentages of lower limits above the truth and of upper limits below it.
 
-    A calibrated limit misses only if a bootstrap test of the true life rejects, which a small root or a few
-    replicates rule out for most samples. `Fit.predict` decides the rest. The second result counts its misses
-    among some samples that were only just screened out, and should be 0.
+    A calibrated limit misses when the bootstrap test of the true life rejects, so it need not be found.
+    The second result says whether `Fit.predict` agrees, for some samples that miss or nearly do.
     """
     batch, life = jl.fit_batch(truth.family, tests), truth.ppf(0.1)
     kept = np.flatnonzero(batch.converged).tolist()
@@ -63,37 +62,45 @@ def misses(truth: jl.Distribution, tests: list[jl.Sample]) -> tuple[dict[str, np
         found = answer(plan, tests, fits, B10, 0.95, method)
         shares[method] = 100 * np.array([np.mean(found.lower > life), np.mean(found.upper < life)])
 
-    def missed(i: int, side: str) -> bool:
-        options = {"level": 0.975, "side": side, "method": "bootstrap", "n_boot": N_BOOT, "seed": i}
-        row = batch[kept[i]].predict("ppf", 0.1, **options)
-        return not row.lower[0] <= life <= row.upper[0]
-
     roots, nulls = at_truth(truth, plan, tests, fits)
-    counts, checked = {"lower": 0, "upper": 0}, []
-    for i in np.flatnonzero(np.abs(roots) > SMALL_ROOT).tolist():
-        root = roots[i]
-        null, side = take(fits, i)._replace(unconstrained=nulls[i]), "lower" if root > 0 else "upper"
-        hold = hold_at_truth(truth.family, null, B10)
-        for n_boot, most in SCREENS:
-            replicated, _ = signed_roots(plan, tests[i], null, hold, n_boot, i)
-            if np.count_nonzero(replicated * np.sign(root) > abs(root)) > most:
-                if n_boot == N_BOOT and len(checked) < CHECKS:
-                    checked.append(missed(i, side))
-                break
-        else:
-            counts[side] += missed(i, side)
-    return shares | {"bootstrap": 100 * np.array([*counts.values()]) / len(tests)}, sum(checked)
+
+    def replicated(i: int, n_boot: int) -> np.ndarray:
+        null = take(fits, i)._replace(unconstrained=nulls[i])
+        return signed_roots(plan, tests[i], null, hold_at_truth(truth.family, null, B10), n_boot, i)[0][:, 0]
+
+    def p_value(i: int, others: np.ndarray) -> float:
+        return (1 + np.count_nonzero(others * np.sign(roots[i]) >= abs(roots[i]))) / (len(others) + 1)
+
+    # In these families the root's distribution depends only on the share expected to fail by the stop.
+    expected = member(truth.family, nulls).cdf([test.lower.max() for test in tests])
+    suspects = []
+    for group in np.array_split(np.argsort(expected), len(tests) // ALIKE):
+        shared = replicated(int(group[len(group) // 2]), 999)
+        suspects += [i for i in group.tolist() if p_value(i, shared) < SUSPECT]
+    p_values = {i: p_value(i, replicated(i, N_BOOT)) for i in sorted(suspects)}
+    missed = np.array([roots[i] for i, p in p_values.items() if p <= TAIL])
+    shares["bootstrap"] = 100 * np.array([np.sum(missed > 0), np.sum(missed < 0)]) / len(tests)
+
+    def agrees(i: int) -> bool:
+        options = {"side": "lower" if roots[i] > 0 else "upper", "n_boot": N_BOOT, "seed": i}
+        row = batch[kept[i]].predict("ppf", 0.1, level=1 - TAIL, method="bootstrap", **options)
+        return (row.lower[0] <= life <= row.upper[0]) == (p_values[i] > TAIL)
+
+    return shares, [agrees(i) for i in [i for i, p in p_values.items() if p < CHECKED][::EVERY]]
 
 
 def main() -> None:
-    """Each share has a Monte Carlo standard error of about 0.35 points."""
+    """Each share has a Monte Carlo standard error of about 0.3 points."""
     warnings.simplefilter("ignore", jl.FitWarning)
+    agreed: list[bool] = []
     for stop, truth, units, failures in itertools.product(("failure", "time"), TRUTHS, (20, 100), (3, 5, 10)):
-        shares, unexpected = misses(truth, samples(truth, units, failures, stop))
+        shares, checks = misses(truth, samples(truth, units, failures, stop))
+        agreed += checks
         others = "; ".join(f"{m} {shares[m][0]:.1f}% and {shares[m][1]:.1f}%" for m in ("delta", "profile"))
         print(f"{truth.family.name}, {failures} of {units}, stopped at a {stop}: {others}")
         for side, share in zip(("lower", "upper"), shares["bootstrap"], strict=True):
             label = f"  {truth.family.name} {failures}/{units}, {stop}: calibrated {side} limit misses"
             report(label, share, "%", least=1.5, most=3.5)
-        if unexpected:
-            report("  misses among the samples that were screened out", unexpected, most=0)
+    report(
+        f"Fit.predict agrees on {len(agreed)} samples that miss or nearly do", 100 * np.mean(agreed), "%", 95
+    )
