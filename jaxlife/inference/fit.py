@@ -310,8 +310,8 @@ class Fit(Displayed):
 
 
 def warn_of_replicates(replicates: dict[str, int]) -> None:
-    """Say how many bootstrap refits found no interior maximum, if any."""
-    if replicates.keys() - {"converged", "local_maximum"}:
+    """Say how many bootstrap refits found no maximum, if any."""
+    if replicates.keys() - {"converged", "local_maximum", "at_limit"}:
         message = (
             f"some bootstrap replicates did not converge: {describe_statuses(replicates)}. "
             "Those without a fitted curve are left out."

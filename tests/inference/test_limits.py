@@ -8,8 +8,6 @@ from scipy import integrate, optimize, special, stats
 
 import jaxlife as jl
 from jaxlife import generators as g
-from jaxlife.inference.fit import Fit
-from jaxlife.solver.status import Status
 
 pytestmark = pytest.mark.filterwarnings("ignore:with only")
 
@@ -218,14 +216,13 @@ def test_a_fit_at_a_closed_end():
     """These lives are less spread than any transmuted exponential's, so a = -1 fits best."""
     times = stats.gamma.ppf((np.arange(30) + 0.5) / 30, 2.2)
     family = g.transmuted(jl.Exponential)
-    held = jl.fit(family.fix(a=-1), times)
-    covariance = held._estimates.covariance.copy()
-    covariance[0] = covariance[:, 0] = np.nan
-    estimates = held._estimates._replace(covariance=covariance, status=np.int8(Status.at_limit))
-    fit = Fit(family, held.data, "mle", estimates, "")
+    fit, held = jl.fit(family, times), jl.fit(family.fix(a=-1), times)
+    assert fit.status == "at_limit"
     assert limits(fit.predict("ppf", 0.1)) == pytest.approx(limits(held.predict("ppf", 0.1)))
     inside, at_end = (limits(each.predict("ppf", 0.1, method="profile"))[0] for each in (fit, held))
     assert inside[0] < 0.99 * at_end[0] and inside[1] == pytest.approx(at_end[1])
+    calibrated = fit.confint(method="bootstrap", side="upper", n_boot=99)
+    assert calibrated["a"][0] == -1 < calibrated["a"][1] < 0 and "at_limit" in calibrated.replicates
     low, high = fit.confint(method="profile")["a"]
     assert low == -1 and fit.loglik - jl.fit(family.fix(a=high), times).loglik == pytest.approx(
         Z**2 / 2, abs=1e-5
