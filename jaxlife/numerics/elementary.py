@@ -122,6 +122,16 @@ def expm1_remainder(x: Number) -> Number:
     return polynomial(_EXPM1_SERIES, x)
 
 
+def expm1(x: Any) -> Any:
+    """e^x - 1 for an array, in operations that XLA vectorises."""
+    xp = namespace(x)
+    if xp is not jnp:
+        return xp.expm1(x)
+    near_zero = abs(x) < SERIES_LIMIT
+    tiny = xp.where(near_zero, x, 0.0)
+    return xp.where(near_zero, tiny * (1.0 + tiny * expm1_remainder(tiny)), xp.exp(x) - 1.0)
+
+
 @from_rule
 def _log1mexp(x: Any) -> tuple[Jet]:
     xp = namespace(x)
