@@ -141,6 +141,6 @@ def quantity_limits(
         return held_maximum(run, some, aim, reading_se[lanes], origins, tolerance)
 
     route = Route(
-        maximum, targets.owners, side, estimate, se, tangent, np.full(len(se), extent), may_end=True
+        maximum, targets.owners, side, estimate, se, tangent, np.full(len(se), extent), is_quantity=True
     )
     return walk_out(run, estimates, route, critical)

@@ -36,7 +36,8 @@ class Route(NamedTuple):
     se: np.ndarray
     tangent: np.ndarray  # how the unconstrained parameters move with the value
     extent: np.ndarray  # values larger than this in size count as infinite
-    may_end: bool = False  # whether some values may be out of the family's reach
+    # A quantity stays meaningful as parameters run to an edge, and its values may end where theirs do.
+    is_quantity: bool = False
 
 
 class Limits(NamedTuple):
@@ -162,7 +163,8 @@ class _Walk:
             levelled &= np.isfinite(self.route.estimate[lanes]) | (tried > 2 * AT_THE_END)
             endless = inside & np.isinf(outer[lanes]) & (levelled | (tried >= reach[lanes]))
             # A parameter at the end of float64 stops the others from following, so no limit can be trusted.
-            endless |= (np.abs(position).max(axis=1) > 0.9 * EDGE) & (excess < 1e-3)
+            if not self.route.is_quantity:
+                endless |= (np.abs(position).max(axis=1) > 0.9 * EDGE) & (excess < 1e-3)
             self.move_inside(lanes[inside], excess[inside], position[inside])
             outer[lanes[~inside]] = tried[~inside]
 
@@ -176,7 +178,7 @@ class _Walk:
             fallback = np.where(np.isinf(high), ceiling, (low + high) / 2)
             following = np.where((secant > low) & (secant < ceiling), secant, fallback)
             arrived = np.abs(excess) < _TOLERANCE + noise[lanes]
-            arrived |= closed & ~inside & np.isfinite(excess) & self.route.may_end
+            arrived |= closed & ~inside & np.isfinite(excess) & self.route.is_quantity
             self.distance[lanes] = np.where(endless, np.inf, np.where(arrived, tried, following))
             self.going[lanes] = ~(arrived | endless)
         self.lost |= self.going

@@ -36,7 +36,7 @@ def by_profile(
         limits[index] = lanes.table(found)
         return int(found.lost.sum())
 
-    warn_if_lost(sum(in_parallel(follow, searches(plan, samples))))
+    warn_if_lost(sum(in_parallel(follow, searches(plan, samples))), stacklevel=6)
     return limits
 
 
@@ -61,7 +61,7 @@ def by_bootstrap(
 
     ends = calibration.Ends(lanes.side, lanes.find, hold)
     found, replicates = calibration.calibrated(plan, sample, fitted, ends, level, side, n_boot, seed)
-    warn_if_lost(int(found.lost.sum()))
+    warn_if_lost(int(found.lost.sum()), stacklevel=6)
     return lanes.table(found)[0], replicates
 
 

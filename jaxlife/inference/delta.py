@@ -86,14 +86,17 @@ def limits(family: Family, fitted: Estimates, question: Question, z: float) -> n
         return np.exp(np.where(np.isinf(band), band, link.backward(band)))
     if quantity == "rmst":
         spans = np.exp(curve.log_extra(_RISKS[_RISKS > -40][::2]))
-        spans = spans[given + spans > given]
+        spans = spans[(given + spans > given) & (spans < np.inf)]
 
         def logit_lost(some: np.ndarray) -> np.ndarray:
             gauge, _, place, _ = targets_of(model, peak[None], question._replace(at=given + some))
             return wald(-np.sinh(read(gauge, model, nearby, place)))
 
         def lived(some: np.ndarray) -> np.ndarray:
-            return some / (1 + np.exp(_unbent(logit_lost, some, spans)[::-1]))
+            shares = 1 / (1 + np.exp(_unbent(logit_lost, some, spans)[::-1]))
+            # The share lived is no less than the survival at the end.
+            most = limits(family, fitted, Question("cumhazard", given + some, given), z)[1]
+            return some * np.stack([np.fmax(shares[0], np.exp(-most)), shares[1]])
 
         # Both the share of the span that is lost and the time that is lived rise with the span.
         return np.minimum(given + _unbent(lived, at - given, spans), at)

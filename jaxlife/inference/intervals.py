@@ -135,12 +135,12 @@ def at_own_peak(plan: Plan, sample: Sample, fitted: Estimates) -> tuple[Search, 
     return run, batch._replace(objective=peak.objective)
 
 
-def warn_if_lost(count: int) -> None:
+def warn_if_lost(count: int, stacklevel: int = 4) -> None:
     """Say how many limits a walk failed to find, if any."""
     if count:
         warnings.warn(
             f"the profile could not be followed to {count} of its limits, which are reported as the end of "
             "the range. The intervals may be too wide.",
             FitWarning,
-            stacklevel=4,
+            stacklevel=stacklevel,
         )

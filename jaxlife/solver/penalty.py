@@ -101,9 +101,12 @@ class Area(Gauge):
         terms = log_sf + log_weight
         largest = value_of(terms).max(axis=-1, keepdims=True)
         log_lived = log(_total(exp(terms - largest))) + largest
-        restricted = log_span < UNRESTRICTED
+        # The nodes do not resolve the end of a long span, but little of such a span is lived.
+        short = value_of(log_lived) > log_span - 1
         lost = _total(_failed(log_sf) * xp.exp(log_weight - log_span))
-        return log_lived - where(restricted, log(where(restricted, lost, 1.0)) + log_span, centre)
+        log_rest = log1mexp(where(short, -1.0, log_lived - log_span))
+        log_lost = where(short, log(where(short, lost, 1.0)), log_rest) + log_span
+        return log_lived - where(log_span < UNRESTRICTED, log_lost, centre)
 
 
 def _tamed(log_sf: Number) -> Number:

@@ -159,6 +159,13 @@ def test_a_profile_band_rises_from_end_to_end():
     assert ((table.lower <= table.estimate) & (table.estimate <= table.upper)).all()
 
 
+def test_a_long_restricted_mean_has_the_limits_of_the_mean():
+    fit = jl.fit("frechet", stats.invweibull.ppf((np.arange(14) + 0.5) / 14, 2.5))
+    (low, high), (mean_low, mean_high) = limits(fit.predict("rmst", 1e30))[0], limits(fit.predict("mean"))[0]
+    assert high == pytest.approx(mean_high, rel=1e-3)
+    assert mean_low <= low < fit.dist.mean()  # the lower limit of a shorter span may be the higher
+
+
 def test_a_lognormal_has_wald_limits_on_its_normal_score():
     fit, times = jl.fit("lognormal", FEW), np.array([1.0, 10, 300, 5000])
     score = (np.log(times) - fit.params["mu"]) / fit.params["sigma"]
