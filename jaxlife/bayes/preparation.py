@@ -9,9 +9,9 @@ import numpy as np
 from jaxlife.bayes.density import Layout, Target
 from jaxlife.bayes.portable import pack
 from jaxlife.bayes.priors import narrowed_range, weak_widths
-from jaxlife.bayes.units import with_units
 from jaxlife.catalogue.family import Family
-from jaxlife.chains.model import Domain
+from jaxlife.catalogue.units import with_units
+from jaxlife.chains.model import Domain, Model
 from jaxlife.data.sample import Sample, as_sample
 from jaxlife.errors import DataError
 from jaxlife.estimation.batches import admit
@@ -36,8 +36,9 @@ def prepare(family: Family, data: Any, priors: Any) -> tuple[Sample, Layout, Tar
 
     centres, spread = summarise(stack([admitted]))
     centre, home, free = centres[0], central_start(family._start, spread)[0], free_positions(family)
-    # Only a user's function has no start of its own, and nobody has declared its units.
-    scaled = with_units(family._model) if np.isnan(home).any() else family._model
+    # The priors of a user's parameters are centred on plain values, not on a start that we have derived.
+    home[_users_positions(family._model)] = 0.0
+    scaled = with_units(family._model) if family._model.is_users_own else family._model
     model = scaled or family._model
     fit = fit_quietly(Plan.of(replace(family, _model=model)), admitted)
     if priors == "jeffreys" and fit.status == "not_identified":
@@ -59,6 +60,10 @@ def prepare(family: Family, data: Any, priors: Any) -> tuple[Sample, Layout, Tar
         if domain:
             guesses[:, j] = _inside(domain, model.domains[i].constrain(estimate[i]))
     return sample, layout, target, guesses
+
+
+def _users_positions(model: Model) -> list[int]:
+    return [i for step in model.chain if step.is_users_own for term in step.terms for i, _ in term.powers]
 
 
 def _with_failures(sample: Sample, informed: bool) -> Sample:

@@ -28,6 +28,7 @@ def extend(
         ("generator", generator, base._recipe),
         _start=lambda spread: [*[0.0] * len(domains), *base._start(spread)],
         _fixed=base._fixed,
+        _hint=base._hint,
     )
 
 

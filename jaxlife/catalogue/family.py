@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import inspect
 import keyword
@@ -14,7 +15,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxlife.catalogue import hints
+from jaxlife.catalogue.hints import Hint
+from jaxlife.catalogue.home import home_of
+from jaxlife.catalogue.units import with_units
 from jaxlife.chains.model import Domain, Model
+from jaxlife.chains.opaque import NotDifferentiable
 from jaxlife.chains.user_defined import user_model
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import unknown_name
@@ -55,6 +61,7 @@ class Family:
     _fixed: tuple[tuple[str, float], ...] = ()
     _unimodal: bool = field(default=False, compare=False)  # one start is enough
     full_name: str = field(default="", compare=False)
+    _hint: Hint | None = field(default=None, compare=False)  # from `start=`; never names a fixed parameter
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -98,13 +105,15 @@ class Family:
             return self
         name = f"{self.name}({', '.join(f'{key}={value:.12g}' for key, value in added)})"
         recipe = ("fix", self._recipe, added)
-        return replace(self, name=name, full_name="", _fixed=self._fixed + added, _recipe=recipe)
+        hint = hints.renamed(self._hint, dict.fromkeys(values))
+        return replace(self, name=name, full_name="", _fixed=self._fixed + added, _recipe=recipe, _hint=hint)
 
     def rename(self, /, **names: str) -> Family:
         """The family with these parameters renamed: `Weibull.rename(shape="k")`."""
         self._require_known(names)
         renamed = _valid_names([names.get(name, name) for name in self._names])
-        return replace(self, _names=renamed, _recipe=("rename", self._recipe, tuple(sorted(names.items()))))
+        recipe = ("rename", self._recipe, tuple(sorted(names.items())))
+        return replace(self, _names=renamed, _recipe=recipe, _hint=hints.renamed(self._hint, names))
 
     @classmethod
     def from_cumhazard(
@@ -112,12 +121,21 @@ class Family:
         name: str,
         function: Callable[..., Any],
         parameters: Sequence[str] | Mapping[str, tuple[float, float]],
+        *,
+        start: Mapping[str, float] | Callable[[np.ndarray], Mapping[str, float]] | None = None,
     ) -> Family:
         """A family from its cumulative hazard `function(x, *parameters)`, written with `jax.numpy`.
 
         `parameters` lists names of positive parameters, or maps each name to its open range (low, high).
+        `start` suggests where a search might begin: a dict of some parameters, or a function of the times
+        that gives one.
+
+        >>> import jax.numpy as jnp
+        >>> Chen = Family.from_cumhazard("Chen", lambda x, lam, b: lam * jnp.expm1(x**b), ("lam", "b"))
+        >>> print(Chen(lam=0.5, b=1.0).hazard(0.0))
+        0.5
         """
-        return _user_family(name, function, parameters, "cumhazard")
+        return _user_family(name, function, parameters, start, "cumhazard")
 
     @classmethod
     def from_cdf(
@@ -125,9 +143,16 @@ class Family:
         name: str,
         function: Callable[..., Any],
         parameters: Sequence[str] | Mapping[str, tuple[float, float]],
+        *,
+        start: Mapping[str, float] | Callable[[np.ndarray], Mapping[str, float]] | None = None,
     ) -> Family:
-        """A family from its cdf, as in `from_cumhazard`, which keeps more of the upper tail."""
-        return _user_family(name, function, parameters, "cdf")
+        """A family from its cdf `function(x, *parameters)`, with the arguments of `from_cumhazard`.
+
+        >>> Odds = Family.from_cdf("Odds", lambda x, s: x / (s + x), ["s"])
+        >>> print(f"{Odds(s=2.0).sf(1e30):.3g}")
+        2e-30
+        """
+        return _user_family(name, function, parameters, start, "cdf")
 
     def __repr__(self) -> str:
         return f"<Family {self.name}: {', '.join(self.parameters) or 'no free parameters'}>"
@@ -177,15 +202,17 @@ def _valid_names(names: Sequence[str]) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _user_family(name: str, function: Callable[..., Any], parameters: Any, kind: str) -> Family:
+def _user_family(name: str, function: Callable[..., Any], parameters: Any, start: Any, kind: str) -> Family:
     if not isinstance(name, str) or not callable(function):
         raise TypeError(f"from_{kind} takes a name, then a function of x and the parameters.")
     names = _valid_names([parameters] if isinstance(parameters, str) else list(parameters))
     ranges = parameters if isinstance(parameters, Mapping) else dict.fromkeys(names, (0.0, math.inf))
     domains = tuple(_user_domain(key, ranges[key]) for key in names)
     model = user_model(name, function, names, domains, kind, by_keyword=_takes_names(function, names))
-    recipe = ("user", name, names)
-    return Family(name, names, model, recipe, _start=lambda spread: [math.nan] * len(names))
+    with contextlib.suppress(NotDifferentiable):  # such a family can still be evaluated
+        model = with_units(model) or model
+    hint = hints.checked_hint(name, dict(zip(names, domains, strict=True)), start)
+    return Family(name, names, model, ("user", name, names), lambda s: home_of(model, s.sd, s.xp), _hint=hint)
 
 
 def _user_domain(name: str, limits: Any) -> Domain:

@@ -3,6 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from jaxlife.catalogue import hints
 from jaxlife.catalogue.compose import extend, transform_time, unclashed
 from jaxlife.catalogue.family import Family, Spread
 from jaxlife.catalogue.registry import as_family
@@ -162,14 +165,21 @@ def power(base: Family | str) -> Family:
         return [-spread.xp.log(spread.sd), *inner._start(Spread(*(width / spread.sd for width in spread)))]
 
     family = transform_time(extend("power", inner, ["a"], lambda a: ()), (stretch(LOG_TIME, a),), a)
-    return replace(family, _start=start)
+    # What suits the baseline suits this family only where a is 1.
+    hint = inner._hint
+    return replace(family, _start=start, _hint=hint and (lambda times: {family._names[0]: 1.0} | hint(times)))
 
 
 def inverse(base: Family | str) -> Family:
     """S(1/x): the distribution of 1/X."""
     inner = as_family(base)
     family = transform_time(extend("inverse", inner, [], lambda: (REFLECT,)), (REFLECT,), Term(-1.0))
-    return replace(family, _start=lambda s: inner._start(Spread(s.sd, s.above, s.below)))
+    hint = inner._hint
+    return replace(
+        family,
+        _start=lambda s: inner._start(Spread(s.sd, s.above, s.below)),
+        _hint=hint and (lambda times: hint(1 / times)),
+    )
 
 
 def tx(base: Family | str, T: Family | str, link: str = "cumhazard") -> Family:
@@ -186,8 +196,16 @@ def tx(base: Family | str, T: Family | str, link: str = "cumhazard") -> Family:
     added = {name: replace(outer._domain(name), unit=None) for name in outer._names}
     family = extend("tx", inner, added, lambda *t: (*before, *substitute(outer._model.chain, t), *after))
     renamed = dict(zip(outer._names, unclashed(outer._names, inner._names), strict=True))
+    outer_hint = hints.renamed(outer._hint, renamed)
+
+    def hint(times: np.ndarray) -> dict[str, float]:
+        # Where the baseline fits, T sees unit exponentials, or their odds.
+        seen = np.expm1(hints.UNIT_EXPONENTIAL) if link == "odds" else hints.UNIT_EXPONENTIAL
+        return (outer_hint(seen) if outer_hint else {}) | (inner._hint(times) if inner._hint else {})
+
     return replace(
         family,
+        _hint=hint if inner._hint or outer_hint else None,
         name=f"tx({inner.name}, {outer.name}, {link})",
         _recipe=("tx", inner._recipe, outer._recipe, link),
         _fixed=(*inner._fixed, *((renamed[name], value) for name, value in outer._fixed)),

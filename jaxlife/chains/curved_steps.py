@@ -1,13 +1,14 @@
 """Steps that are affine on no scale."""
 
 import abc
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from jaxlife.chains.scales import Deferred, Level, Scale, State
 from jaxlife.chains.steps import Step
 from jaxlife.chains.terms import Coefficient
-from jaxlife.numerics.backend import namespace
+from jaxlife.numerics.backend import detached, namespace
 from jaxlife.numerics.elementary import exp, log, log1p_shortfall, log_exprel, log_sigmoids, sigmoids
 from jaxlife.numerics.gamma import log_beta, log_gamma_kernel
 from jaxlife.numerics.incomplete import beta_logit, gamma_logit, normal_logit, normal_logpdf
@@ -33,6 +34,35 @@ class SolvedStep(Step, abc.ABC):
 
         target = level.on(self.writes).value
         return Level(self.reads, invert_increasing(function, target, self.guess(target, *coefficients)))
+
+
+@dataclass(frozen=True)
+class UsersStep(SolvedStep, abc.ABC):
+    """A user's cdf or cumulative hazard. It is NaN where it is undefined, or has lost its digits."""
+
+    reads = Scale.LOG_TIME
+    writes = Scale.CLOGLOG
+
+    @abc.abstractmethod
+    def unchecked(self, log_time: Any, *coefficients: Coefficient) -> tuple[Any, Any]:
+        """log H and the log of its slope, however rough: enough to tell a root finder which way to go."""
+
+    @property
+    def is_users_own(self) -> bool:
+        return True
+
+    @property
+    def may_lose_digits(self) -> bool:
+        """Whether any result has to be checked."""
+        return True
+
+    def backward(self, level: Level, *coefficients: Coefficient) -> Level:
+        target = level.on(self.writes).value
+        root = invert_increasing(lambda log_time: self.unchecked(log_time, *coefficients), target, 0.0)
+        if self.may_lose_digits:
+            there = self.forward(Level(self.reads, detached(root)), *detached(coefficients)).logcdf()
+            root = where((there != there) & (abs(target) < math.inf), math.nan, root)
+        return Level(self.reads, root)
 
 
 @dataclass(frozen=True)

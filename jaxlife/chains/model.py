@@ -115,6 +115,11 @@ class Model:
         return Model, (self.chain, self.domains)  # a hash is only valid in its own process
 
     @property
+    def is_users_own(self) -> bool:
+        """Whether any step holds a user's formula."""
+        return any(step.is_users_own for step in self.chain)
+
+    @property
     def runs_user_code(self) -> bool:
         """Whether any step calls a user's function."""
         return any(step.runs_user_code for step in self.chain)

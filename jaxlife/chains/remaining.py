@@ -72,6 +72,10 @@ class Remaining(Step):
         return age.value if self.past else upper_end(self.inner, parameters) - age.value
 
     @property
+    def is_users_own(self) -> bool:
+        return any(step.is_users_own for step in self.inner)
+
+    @property
     def runs_user_code(self) -> bool:
         return any(step.runs_user_code for step in self.inner)
 

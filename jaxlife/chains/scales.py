@@ -96,11 +96,13 @@ class Deferred:
         logpdf: Callable[[], Number],
         logcdf: Callable[[], Number] | None = None,
         logsf: Callable[[], Number] | None = None,
+        log_hazard: Callable[[], Number] | None = None,
     ) -> None:
         self.level = functools.cache(level)
         self.logpdf = logpdf
         self.logcdf = logcdf or (lambda: self.level().logcdf())
         self.logsf = logsf or (lambda: self.level().logsf())
+        self.log_hazard = log_hazard or (lambda: self.level().log_hazard())
 
     def on(self, scale: Scale) -> Level:
         """The level on a given scale."""
@@ -109,10 +111,6 @@ class Deferred:
     def reflected(self) -> Deferred:
         """F and S swapped."""
         return Deferred(lambda: self.level().reflected(), self.logpdf, self.logsf, self.logcdf)
-
-    def log_hazard(self) -> Number:
-        """log(f/S)."""
-        return self.level().log_hazard()
 
     def log_reverse_hazard(self) -> Number:
         """log(f/F)."""

@@ -31,6 +31,11 @@ class Step(abc.ABC):
         return math.inf
 
     @property
+    def is_users_own(self) -> bool:
+        """Whether the step holds a user's formula, which may have kinks, and be NaN in places."""
+        return False
+
+    @property
     def runs_user_code(self) -> bool:
         """Whether the step calls a function that jaxlife knows nothing about."""
         return False

@@ -2,22 +2,22 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxlife.chains.curved_steps import SolvedStep
+from jaxlife.chains.formulas.ends import Rewriter
+from jaxlife.chains.formulas.evaluation import Evaluation
+from jaxlife.chains.formulas.functions import Unknown
+from jaxlife.chains.formulas.probe import Probe
+from jaxlife.chains.formulas.step import formula_step
+from jaxlife.chains.formulas.tracing import traced
 from jaxlife.chains.model import Domain, Model
-from jaxlife.chains.peeling import cumhazard_within
-from jaxlife.chains.scales import Deferred, Scale, State
-from jaxlife.chains.terms import Coefficient, symbols
-from jaxlife.numerics.jet import Jet, lifted, value_of
+from jaxlife.chains.opaque import UserFunction
+from jaxlife.chains.terms import symbols
 from jaxlife.numerics.precision import float64
 
-_NUDGE = 1e-7
 _NEEDS_JAX = (
     jax.errors.TracerArrayConversionError,
     jax.errors.ConcretizationTypeError,
@@ -25,91 +25,7 @@ _NEEDS_JAX = (
 )
 
 
-@dataclass(frozen=True)
-class UserFunction(SolvedStep):
-    """A cdf or a cumulative hazard of x; its derivative comes from autodiff."""
-
-    function: Callable[..., Any]
-    keywords: tuple[str, ...] | None
-    is_cdf: bool
-    peeled: bool = False  # the function is a cdf, but `call` gives the cumulative hazard inside it
-    reads = Scale.LOG_TIME
-    writes = Scale.CLOGLOG
-
-    @property
-    def runs_user_code(self) -> bool:
-        return True
-
-    def call(self, x: Any, *values: Any) -> Any:
-        """The cdf or the cumulative hazard at x."""
-        return cumhazard_within(self._as_written, x, *values) if self.peeled else self._as_written(x, *values)
-
-    def _as_written(self, x: Any, *values: Any) -> Any:
-        if self.keywords is None:
-            return self.function(x, *values)
-        return self.function(x, **dict(zip(self.keywords, values, strict=True)))
-
-    def _logs(self, log_x: Any, *values: Any) -> tuple[Any, Any, Any]:
-        """log H, the log of its derivative in log x, and the log-density of log x."""
-        log_x = jnp.broadcast_to(log_x, jnp.broadcast_shapes(*map(jnp.shape, (log_x, *values))))
-        x = jnp.exp(log_x)
-        height, slope = jax.jvp(lambda at: self.call(at, *values), (x,), (jnp.ones_like(x),))
-        log_slope = _log(slope) + log_x
-        if self.is_cdf:
-            certain = height >= 1
-            cumhazard = -jnp.log1p(-jnp.where(certain, 0.5, height))
-            log_height = jnp.where(certain, jnp.inf, _log(cumhazard))
-            return log_height, log_slope + cumhazard - log_height, log_slope
-        return _log(height), log_slope - _log(height), log_slope - height
-
-    def _rounding(self, log_x: Any, *values: Any) -> tuple[Any, Any]:
-        """NaN where the function has lost its digits, and otherwise 0: in absolute and in relative terms.
-
-        Formulas such as exp(a x) - 1 freeze for tiny a while their derivative does not. A search would
-        take that for a likelihood without bound.
-        """
-        x = jnp.exp(jnp.broadcast_to(log_x, jnp.broadcast_shapes(*map(jnp.shape, (log_x, *values)))))
-        if x.dtype != jnp.float64:
-            return 0 * x, 0 * x
-        height, rise = jax.jvp(lambda at: self.call(at, *values), (x,), (x * _NUDGE,))
-        ahead, behind = (self.call(x * (1 + side * _NUDGE), *values) for side in (1, -1))
-        # At a kink, one of the three differences is right.
-        differences = jnp.stack([ahead - height, height - behind, (ahead - behind) / 2])
-        error = jnp.abs(differences - rise).min(axis=0)
-        noisy = (error > 0.01 * rise + 1e-13 * height) | (self.is_cdf & (height > 1 - 1e-9))
-        return jnp.where(noisy & (error > 1e-10), jnp.nan, 0.0), jnp.where(noisy, jnp.nan, 0.0)
-
-    def forward(self, state: State, *coefficients: Coefficient) -> State:
-        time = state.on(self.reads)
-        arguments = [time.value, *(coefficient.value for coefficient in coefficients)]
-        try:
-            value, log_derivative, log_density = lifted(self._logs, arguments)
-        except (NotImplementedError, ValueError) as error:
-            if not any(word in str(error) for word in ("Differentiation rule", "gradient with respect")):
-                raise
-            raise TypeError(
-                f"JAX cannot differentiate your family's function twice in its parameters ({error}). For an "
-                "incomplete gamma or beta function, use jaxlife.generators.gamma or .beta."
-            ) from error
-        searching = any(isinstance(argument, Jet) for argument in arguments)
-        absolute, relative = lifted(self._rounding, list(map(value_of, arguments))) if searching else (0, 0)
-        level = time.moved(value, log_derivative, scale=self.writes)
-        return Deferred(
-            lambda: level.moved(value + relative),
-            logpdf=lambda: log_density + time.log_slope + absolute,
-            logcdf=lambda: level.logcdf() + absolute,
-            logsf=lambda: level.logsf() + absolute,
-        )
-
-    def guess(self, target: Any, *coefficients: Coefficient) -> Any:
-        return 0.0
-
-
-def _log(x: Any) -> Any:
-    """A logarithm whose derivative stays finite where x is 0."""
-    return jnp.where(x == 0, -jnp.inf, jnp.log(jnp.where(x == 0, 1.0, x)))
-
-
+@np.errstate(all="ignore")
 def user_model(
     name: str,
     function: Callable[..., Any],
@@ -123,17 +39,23 @@ def user_model(
     label = f"the {'cdf' if step.is_cdf else 'cumulative hazard'} of {name}"
     x = np.exp(np.sinh(np.linspace(-7.2, 7.2, 241)))
     trials = np.array(list(itertools.islice(itertools.product((0.3, -0.6, 1.0), repeat=len(names)), 243)))
+    trials = trials + 0.01 * np.arange(len(names))  # a formula may be 0/0 where two parameters are equal
     values = [domain.constrain(trials[:, [i]]) for i, domain in enumerate(domains)]
-    heights = _evaluate(step, label, names, np.tile(x, (len(trials), 1)), values)
+    grid, formula = np.tile(x, (len(trials), 1)), None
+    try:
+        written = traced(step.call, [(domain.low, domain.high) for domain in domains])
+        exact = Rewriter(Probe(domains)).exact
+        formula = formula_step(written, exact, len(domains), step.is_cdf)
+        at = Evaluation(np.log(x)[None], Model((), domains).coefficients(values))
+        heights = np.broadcast_to(at.plain(exact(written)), grid.shape)
+    except (Unknown, RecursionError):
+        heights = _evaluate(step, label, names, grid, values)
     faults = [_fault(x, row, step.is_cdf) for row in heights]
     # A range may be valid only in part, so the function is refused when no trial is a distribution.
     if all(faults):
-        at = ", ".join(f"{key} = {value[0, 0]:.3g}" for key, value in zip(names, values, strict=True))
-        raise ValueError(f"{label} is not a distribution: {f'with {at}, ' if at else ''}{faults[0]}.")
-    with float64():
-        if step.is_cdf and cumhazard_within(step.call, *np.ones((len(names) + 1, 2))) is not None:
-            step = replace(step, is_cdf=False, peeled=True)
-    return Model((step,), domains)
+        where = ", ".join(f"{key} = {value[0, 0]:.3g}" for key, value in zip(names, values, strict=True))
+        raise ValueError(f"{label} is not a distribution: {f'with {where}, ' if where else ''}{faults[0]}.")
+    return Model((formula or step,), domains)
 
 
 def _evaluate(step: UserFunction, label: str, names: tuple[str, ...], x: np.ndarray, values: list) -> Any:

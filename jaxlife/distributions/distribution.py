@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxlife.distributions import expectation, moments, pointwise
-from jaxlife.numerics.backend import holds_jax
+from jaxlife.distributions.integration import warn
+from jaxlife.numerics.backend import holds_jax, namespace
 from jaxlife.numerics.precision import as_numbers
 
 if TYPE_CHECKING:
@@ -80,7 +81,15 @@ class Distribution:
 
     def cumhazard(self, x: Any) -> Any:
         """-log S."""
-        return 0.0 - self.logsf(x)
+        if not self.family._model.is_users_own:
+            return 0.0 - self.logsf(x)
+        # A tiny H that has lost its digits leaves S right, so only F shows the loss.
+        x = as_numbers(x)
+        log_sf, log_cdf = (
+            pointwise.of_time(self.family._model, name, False, x, *self._values)
+            for name in ("logsf", "logcdf")
+        )
+        return self._vouched(namespace(log_sf).where(log_cdf != log_cdf, math.nan, 0.0 - log_sf)[()], "x", x)
 
     def reverse_hazard(self, x: Any) -> Any:
         """f/F."""
@@ -148,7 +157,7 @@ class Distribution:
             noise = jax.random.logistic(key, shape, dtype)
         else:
             noise = np.random.default_rng(seed_or_key).logistic(size=shape)
-        return pointwise.from_logit(self.family._model, noise, *self._values)
+        return self._vouched(pointwise.from_logit(self.family._model, noise, *self._values), "logit F", noise)
 
     def to_numpyro(self) -> Any:
         """The same distribution as a `numpyro.distributions.Distribution`, for use in your own model."""
@@ -159,7 +168,9 @@ class Distribution:
     def _of_time(self, function: str, x: Any) -> Any:
         x = as_numbers(x)
         limits = isinstance(x, jax.core.Tracer) or bool(np.isin(np.asarray(x), (0, np.inf)).any())
-        return pointwise.of_time(self.family._model, function, limits, x, *self._values)
+        return self._vouched(
+            pointwise.of_time(self.family._model, function, limits, x, *self._values), "x", x
+        )
 
     def _quantile(self, p: Any, upper: bool) -> Any:
         p = as_numbers(p)
@@ -167,7 +178,26 @@ class Distribution:
             given = np.asarray(p)
             if (bad := given[(given < 0) | (given > 1)]).size:
                 raise ValueError(f"a probability must be between 0 and 1, but p is {bad[0]:g}.")
-        return pointwise.quantile(self.family._model, upper, p, *self._values)
+        return self._vouched(pointwise.quantile(self.family._model, upper, p, *self._values), "p", p)
+
+    def _vouched(self, result: Any, name: str, argument: Any) -> Any:
+        """The result, with a warning if a user's formula has made it NaN. A trace cannot warn."""
+        model = self.family._model
+        if not model.is_users_own or isinstance(result, jax.core.Tracer) or not np.isnan(result).any():
+            return result
+        given = np.broadcast_to(argument, np.shape(result))
+        lost = (
+            np.isnan(result) & ~np.isnan(given) & pointwise.valid(model, list(map(np.asarray, self._values)))
+        )
+        if lost.any():
+            others = f" and {lost.sum() - 1} more" if lost.sum() > 1 else ""
+            warn(
+                f"the formula of {self.family.name} is undefined or has lost its digits at {name} = "
+                f"{given[lost][0]:.6g}{others}, so the result there is NaN. Rewrite any difference of nearly "
+                "equal terms.",
+                RuntimeWarning,
+            )
+        return result
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a Distribution is immutable; call its family for a new one.")

@@ -17,7 +17,6 @@ import numpy as np
 from jaxlife.chains.remaining import Remaining
 from jaxlife.chains.scales import Level, Scale, State
 from jaxlife.chains.steps import Chain
-from jaxlife.chains.user_defined import UserFunction
 from jaxlife.distributions import pointwise
 from jaxlife.errors import IntegrationWarning
 from jaxlife.numerics import quadrature
@@ -100,7 +99,7 @@ def has_step(chain: Chain, wanted: Callable[[Any], bool]) -> bool:
 
 def is_user_defined(d: Distribution) -> bool:
     """Whether a user's function is part of the distribution."""
-    return has_step(d.family._model.chain, lambda step: isinstance(step, UserFunction))
+    return d.family._model.is_users_own
 
 
 def integrate(
@@ -157,14 +156,14 @@ def vouch(result: Any, accurate: Any, what: str, advice: str = "") -> Any:
     return result[()]
 
 
-def warn(message: str) -> None:
-    """Issue an IntegrationWarning at the line that called into the package."""
+def warn(message: str, category: type[Warning] = IntegrationWarning) -> None:
+    """Issue a warning at the line that called into the package."""
     frame, depth = sys._getframe(), 1
     while frame.f_back and (
         frame.f_code.co_filename.startswith(_PACKAGE) or "_ufunc_config" in frame.f_code.co_filename
     ):
         frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, IntegrationWarning, stacklevel=depth)
+    warnings.warn(message, category, stacklevel=depth)
 
 
 def _arrays(d: Distribution, like: Any) -> list[Any]:

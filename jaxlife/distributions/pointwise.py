@@ -66,10 +66,13 @@ def of_time(model: Model, function: str, limits: bool, x: Any, *values: Any) -> 
             edges.append(((x == end) & (limit != 0), limit))
     state = model.at(model.coefficients(values), log_x)
     result = getattr(state, function)()
-    if function not in ("logcdf", "logsf"):
-        # NaN arises only where a tail has overflowed: no density is left, and that tail's hazard is huge.
+    if function not in ("logcdf", "logsf") and (xp is not np or np.isnan(result).any()):
+        # Where a tail has overflowed no density is left, and that tail's hazard is huge.
+        overflowed = xp.isnan(result)
+        if model.is_users_own:  # only a user's formula has other reasons to be NaN
+            overflowed &= (state.logsf() == -xp.inf) | (state.logcdf() == -xp.inf)
         tail = {"log_hazard": state.logsf, "log_reverse_hazard": state.logcdf}.get(function, float)()
-        result = xp.where(xp.isnan(result), xp.where(tail == -xp.inf, xp.inf, -xp.inf), result)
+        result = xp.where(overflowed, xp.where(tail == -xp.inf, xp.inf, -xp.inf), result)
     for edge, limit in edges:
         result = xp.where(edge, limit, result)
     return xp.where(valid(model, values) & ~xp.isnan(x), result, xp.nan)

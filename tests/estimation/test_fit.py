@@ -326,6 +326,6 @@ def test_a_ridge_of_one_data_set_alone():
 
 
 def test_a_function_that_jax_cannot_differentiate_is_named():
-    own = jl.Family.from_cdf("Own", lambda x, a: jax.scipy.special.gammainc(a, x), ["a"])
+    own = jl.Family.from_cdf("Own", lambda x, a: jax.scipy.special.gammainc(a + 0 * jnp.floor(x), x), ["a"])
     with pytest.raises(TypeError, match=r"generators\.gamma"):
         jl.fit(own, GLASS)

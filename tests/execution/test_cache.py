@@ -83,7 +83,7 @@ def test_names_tell_kernels_apart_and_users_code_has_none():
     models = {jl.family(family)._model for family in jl.families()}
     names = {name((x,), model) for model in models for x in (X, X[:2], X.astype(int), {"x": X})}
     assert len(names - {None}) == 4 * len(models)
-    own = jl.Family.from_cumhazard("Own", lambda x, a: a * x, ("a",))
+    own = jl.Family.from_cumhazard("Own", lambda x, a: a * x + jax.numpy.floor(x), ("a",))
     assert name((X,), own._model) is name((X,), compiles) is None
 
 

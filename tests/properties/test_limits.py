@@ -131,8 +131,7 @@ def test_a_users_family_reaches_its_limits_or_says_so():
     assert p.mode(weibull([0.5, 2])) == close([0, 0.5**0.5])
     assert p.mgf(weibull(0.5), 1e-3) == INF
     squared = jl.Family.from_cdf("Squared", lambda x, a: (1 - jnp.exp(-(x**a))) ** 2, ["a"])
-    with pytest.warns(jl.IntegrationWarning):
-        p.mgf(squared(0.5), 1e-3)
+    assert p.mgf(squared(0.5), 1e-3) == INF
 
 
 def test_modes_at_the_ends_and_among_several():

@@ -1,0 +1,90 @@
+"""An expression's derivative in log time, and the error that cancellation leaves in it, as expressions."""
+
+import functools
+
+from jaxlife.chains.formulas.algebra import (
+    add,
+    cos,
+    divide,
+    exp,
+    factors_of,
+    greater,
+    magnitude,
+    multiply,
+    power,
+    product,
+    select,
+)
+from jaxlife.chains.formulas.nodes import ONE, TIME, ZERO, Node
+from jaxlife.numerics.ratios import NEAR_ZERO
+
+
+def _partials(node: Node) -> list[tuple[Node, Node]]:
+    """Each argument that can vary, with the node's derivative in it."""
+    u = node.args[0] if node.args else node
+    match node.op:
+        case "sum":
+            return [(term, ONE) for term in node.args]
+        case "product":
+            c, factors = factors_of(node)
+            return [
+                (base, product(c * k * (base.sign or 1.0), factors | {base: k - 1}))
+                for base, k in factors.items()
+            ]
+        case "exp" | "expm1":
+            return [(u, exp(u))]
+        case "log":
+            return [(u, power(u, -1.0))]
+        case "sin":
+            return [(u, cos(u))]
+        case "atan":
+            return [(u, power(add(1.0, power(u, 2.0)), -1.0))]
+        case "logit" | "logit_slope":
+            variables = node.args[: ("normal", "gamma", "beta").index(node.data[0])]
+            slope = exp(Node("logit_slope", node.args, node.data))
+            return [(u, divide(slope, multiply(*variables)))] if node.op == "logit" else []
+    return []
+
+
+def derivative(root: Node) -> Node:
+    """d/d(log x)."""
+
+    @functools.cache
+    def of(node: Node) -> Node:
+        if not node.varies or node == TIME:
+            return TIME if node.varies else ZERO
+        if node.op == "select":
+            return select(node.args[0], *map(of, node.args[1:]))
+        return add(*(multiply(slope, of(arg)) for arg, slope in _partials(node) if arg.varies))
+
+    return of(root)
+
+
+def rounding_error(root: Node) -> Node:
+    """The absolute error that comes of cancellation, in units of the precision. ZERO if there is none."""
+
+    @functools.cache
+    def of(node: Node) -> Node:
+        if node.op == "select":
+            return select(node.args[0], *map(of, node.args[1:]))
+        inherited = [multiply(magnitude(slope), of(arg)) for arg, slope in _partials(node) if of(arg) != ZERO]
+        if node.op == "log" and len(node.args) == 2:
+            return select(greater(NEAR_ZERO, magnitude(node.args[1])), of(node.args[1]), add(*inherited))
+        if node.varies and _may_vanish_by_rounding(node):
+            inherited.append(magnitude(node.args[0]) if node.op == "sin" else ONE)
+        cancels = node.mixed and not (len(node.args) == 2 and all(map(_is_given, node.args)))
+        return add(*inherited, *(map(magnitude, node.args) if cancels else ()))
+
+    return of(root)
+
+
+def _may_vanish_by_rounding(node: Node) -> bool:
+    """Whether it is a function with a zero at which its argument is not small: log at 1, or sin at pi."""
+    if node.op == "log":
+        return node.args[0].low <= 1 <= node.args[0].high and not _is_given(node)
+    return node.op == "sin" and max(-node.args[0].low, node.args[0].high) > 3
+
+
+def _is_given(node: Node) -> bool:
+    """Whether a term is as exact as the inputs, so that a difference, like x - t, loses only what they do."""
+    return node.ops <= {"const", "time", "parameter", "product", "log"}

@@ -1,0 +1,116 @@
+"""The general path, for a user's function that `formulas` cannot express: JAX runs it as it is written."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxlife.chains.curved_steps import UsersStep
+from jaxlife.chains.scales import Deferred, State
+from jaxlife.chains.terms import Coefficient
+from jaxlife.numerics.jet import lifted, partial_derivative, value_of, where
+from jaxlife.numerics.precision import compute
+
+_NUDGE = 1e-7
+
+
+class NotDifferentiable(TypeError):
+    """JAX lacks a derivative that a fit needs."""
+
+
+@dataclass(frozen=True)
+class UserFunction(UsersStep):
+    """A cdf or a cumulative hazard of x; its derivative comes from autodiff."""
+
+    function: Callable[..., Any]
+    keywords: tuple[str, ...] | None
+    is_cdf: bool
+
+    @property
+    def runs_user_code(self) -> bool:
+        return True
+
+    def call(self, x: Any, *values: Any) -> Any:
+        """The cdf or the cumulative hazard at x."""
+        if self.keywords is None:
+            return self.function(x, *values)
+        return self.function(x, **dict(zip(self.keywords, values, strict=True)))
+
+    def _logs(self, log_x: Any, *values: Any) -> tuple[Any, Any, Any]:
+        """log H, the log of its derivative in log x, and the log-density of log x."""
+        log_x = jnp.broadcast_to(log_x, jnp.broadcast_shapes(*map(jnp.shape, (log_x, *values))))
+        x = jnp.exp(log_x)
+        height, slope = jax.jvp(lambda at: self.call(at, *values), (x,), (jnp.ones_like(x),))
+        log_slope = _log(slope) + log_x
+        if self.is_cdf:
+            certain = height >= 1
+            cumhazard = -jnp.log1p(-jnp.where(certain, 0.5, height))
+            log_height = jnp.where(certain, jnp.inf, _log(cumhazard))
+            return log_height, log_slope + cumhazard - log_height, log_slope
+        return _log(height), log_slope - _log(height), log_slope - height
+
+    def _rounding(self, log_x: Any, *values: Any) -> tuple[Any, Any]:
+        """NaN where the function has lost its digits, and otherwise 0: in absolute and in relative terms.
+
+        Formulas such as exp(a x) - 1 freeze for tiny a while their derivative does not. A search would
+        take that for a likelihood without bound.
+        """
+        x = jnp.exp(jnp.broadcast_to(log_x, jnp.broadcast_shapes(*map(jnp.shape, (log_x, *values)))))
+        if x.dtype != jnp.float64:
+            return 0 * x, 0 * x
+        height, rise = jax.jvp(lambda at: self.call(at, *values), (x,), (x * _NUDGE,))
+        ahead, behind = (self.call(x * (1 + side * _NUDGE), *values) for side in (1, -1))
+        # At a kink, one of the three differences is right.
+        differences = jnp.stack([ahead - height, height - behind, (ahead - behind) / 2])
+        error = jnp.abs(differences - rise).min(axis=0)
+        noisy = (error > 0.01 * rise + 1e-13 * height) | (self.is_cdf & (height > 1 - 1e-9))
+        return jnp.where(noisy & (error > 1e-10), jnp.nan, 0.0), jnp.where(noisy, jnp.nan, 0.0)
+
+    def forward(self, state: State, *coefficients: Coefficient) -> State:
+        time = state.on(self.reads)
+        arguments = [time.value, *(coefficient.value for coefficient in coefficients)]
+        with _explained():
+            value, log_derivative, log_density = lifted(self._logs, arguments)
+        absolute, relative = lifted(self._rounding, list(map(value_of, arguments)))
+        level = time.moved(value, log_derivative, scale=self.writes)
+        return Deferred(
+            lambda: level.moved(value + relative),
+            logpdf=lambda: log_density + time.log_slope + absolute,
+            logcdf=lambda: level.logcdf() + where(value_of(value) < 0, relative, absolute),
+            logsf=lambda: level.logsf() + where(value_of(value) > 0, relative, absolute),
+        )
+
+    def slopes(self, log_time: np.ndarray, *values: np.ndarray) -> list[np.ndarray]:
+        """The function, then its derivatives in log time and in each parameter."""
+
+        def expand(*arguments: Any) -> list[Any]:
+            partials = [partial_derivative(self.call, i)(*arguments) for i in range(len(arguments))]
+            return [self.call(*arguments), arguments[0] * partials[0], *partials[1:]]
+
+        with _explained():
+            return compute(jax.jit(expand), *np.broadcast_arrays(np.exp(log_time), *values))
+
+    def unchecked(self, log_time: Any, *coefficients: Coefficient) -> tuple[Any, Any]:
+        return lifted(self._logs, [log_time, *(coefficient.value for coefficient in coefficients)])[:2]
+
+
+@contextlib.contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except (NotImplementedError, ValueError) as error:
+        if not any(word in str(error) for word in ("Differentiation rule", "gradient with respect")):
+            raise
+        raise NotDifferentiable(
+            f"JAX cannot differentiate your family's function twice in its parameters ({error}). Write it "
+            "with the functions that the manual lists, or use jaxlife.generators.gamma or .beta."
+        ) from error
+
+
+def _log(x: Any) -> Any:
+    """A logarithm whose derivative stays finite where x is 0."""
+    return jnp.where(x == 0, -jnp.inf, jnp.log(jnp.where(x == 0, 1.0, x)))
