@@ -19,8 +19,9 @@ _FAST_MATH: dict[str, Any] = {
     "xla_cpu_fast_math_honor_infs": True,
     "xla_cpu_fast_math_honor_division": True,
     "xla_cpu_fast_math_honor_functions": True,
-    # We share work among threads ourselves, and XLA cannot split an operation inside `as_one_function`.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    # We share work among threads and cut long sums into blocks ourselves. Doing either again costs passes
+    # over memory, and cannot be done inside `as_one_function`.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
 }
 _CPU_OPTIONS = _FAST_MATH | {
     "xla_cpu_prefer_vector_width": 512,

@@ -9,7 +9,7 @@ from jaxlife.catalogue.family import Spread
 from jaxlife.numerics.backend import namespace
 from jaxlife.numerics.buffers import roomy_empty
 from jaxlife.solver.estimators import ESTIMATORS
-from jaxlife.solver.rows import Rows, has_failed, shares_weights, take_sets, typical_time
+from jaxlife.solver.rows import Rows, has_failed, shares_weights, take_sets, telling_weights, typical_time
 from jaxlife.solver.starts import summarise
 
 _KEPT_AT_EACH_END = 2
@@ -70,7 +70,7 @@ def stand_in(rows: Rows, size: int) -> Rows:
     middle. Data with no more rows than that are kept exactly.
     """
     xp, time = namespace(rows), typical_time(rows)
-    weight = xp.broadcast_to(rows.weight, time.shape)
+    weight = xp.broadcast_to(telling_weights(rows), time.shape)
     real, failed = weight > 0, has_failed(rows) & (weight > 0)
     order = xp.argsort(xp.where(real, xp.where(failed, time, time + _APART), np.inf), axis=1)
     failures, units = failed.sum(axis=1, keepdims=True), real.sum(axis=1, keepdims=True)

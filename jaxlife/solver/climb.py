@@ -57,6 +57,13 @@ class _Climbs(NamedTuple):
     memory: Any
 
 
+class _Lanes(NamedTuple):
+    ticket: Any  # the place of each lane's climb among those that are not skipped; past those, it is idle
+    climbs: _Climbs
+    job: Any  # the place in the queue of a climb that has just ended, or one past the queue
+    end: Any
+
+
 def in_turn(task: Task, rows: Rows, queue: Queue, count: Any, records: Any) -> Any:
     """Make the first `count` climbs on a single lane, and write their ends over `records`."""
 
@@ -77,35 +84,39 @@ def side_by_side(task: Task, widths: tuple[int, ...], rows: Rows, queue: Queue) 
     (capacity, size), dtype = queue.start.shape, queue.start.dtype
     wanted = ~jnp.isnan(total(queue.start.T))
     count, places = wanted.sum(dtype=jnp.int32), jnp.cumsum(wanted, dtype=jnp.int32) - 1
-    # A lane's ticket is the place of its climb among those that are not skipped. Past those, it is idle.
     everyone = jnp.arange(capacity, dtype=jnp.int32)
     jobs = jnp.zeros_like(everyone).at[jnp.where(wanted, places, capacity)].set(everyone, mode="drop")
 
+    def filed(lanes: _Lanes, records: Any) -> Any:
+        return records.at[lanes.job].set(lanes.end.T, mode="drop")
+
     def step(state: tuple) -> tuple:
-        (ticket, climbs), issued, records, spent = state
-        busy, job = ticket < count, jobs[jnp.minimum(ticket, count - 1)]
-        climbs = jax.tree.map(
-            functools.partial(jnp.where, climbs.steps == 0), _begin(task, queue.start[job].T), climbs
-        )
-        climbs, done, ends = _step(task, rows, take(queue.problem, job), queue, climbs)
-        records = records.at[jnp.where(busy, job, capacity)].set(ends.T, mode="drop")
+        lanes, issued, records, spent = state
+        busy, job = lanes.ticket < count, jobs[jnp.minimum(lanes.ticket, count - 1)]
+        fresh = functools.partial(jnp.where, lanes.climbs.steps == 0)
+        climbs = jax.tree.map(fresh, _begin(task, queue.start[job].T), lanes.climbs)
+        climbs, done, end = _step(task, rows, take(queue.problem, job), queue, climbs)
         turn = jnp.cumsum(busy & done, dtype=jnp.int32)
-        ticket = jnp.where(busy & done, issued + turn - 1, ticket)
         # An idle lane keeps repeating a first step, so that its numbers stay harmless.
         climbs = climbs._replace(steps=jnp.where(done | ~busy, 0, climbs.steps))
-        return (ticket, climbs), issued + turn[-1], records, spent + len(job)
+        ticket = jnp.where(busy & done, issued + turn - 1, lanes.ticket)
+        # Ends are filed a step late: fused with their transposition, they would be computed one by one.
+        stepped = _Lanes(ticket, climbs, jnp.where(busy & done, job, capacity), end)
+        return stepped, issued + turn[-1], filed(lanes, records), spent + len(job)
 
     def busier_than(few: int, state: tuple) -> Any:
-        return (state[0][0] < count).sum() > few
+        return (state[0].ticket < count).sum() > few
 
     first, *narrower = dict.fromkeys(min(width, capacity) for width in widths)
-    lanes = everyone[:first], _begin(task, jnp.zeros((size, first), dtype))
-    records = jnp.broadcast_to(blank_record(size).astype(dtype), (capacity, len(blank_record(size))))
-    state: Any = lanes, jnp.int32(first), records, jnp.zeros((), dtype)
+    blank, ticket = blank_record(size).astype(dtype), everyone[:first]
+    climbs, end = _begin(task, jnp.zeros((size, first), dtype)), jnp.zeros((len(blank), first), dtype)
+    lanes, issued = _Lanes(ticket, climbs, jnp.full_like(ticket, capacity), end), jnp.int32(first)
+    records, spent = jnp.broadcast_to(blank, (capacity, len(blank))), jnp.zeros((), dtype)
     for few in (*narrower, 0):
-        lanes, *rest = lax.while_loop(functools.partial(busier_than, few), step, state)
-        state = take(lanes, (..., jnp.argsort(lanes[0])[:few])), *rest
-    return state[2:]
+        state = lanes, issued, records, spent
+        lanes, issued, records, spent = lax.while_loop(functools.partial(busier_than, few), step, state)
+        records, lanes = filed(lanes, records), take(lanes, (..., jnp.argsort(lanes.ticket)[:few]))
+    return records, spent
 
 
 def _begin(task: Task, start: Any) -> _Climbs:

@@ -64,31 +64,42 @@ def make_rows(columns: Columns, kinds: Kinds) -> Rows:
 
 @np.errstate(all="ignore")
 def checked_rows(columns: Columns, kinds: Kinds) -> Rows:
-    """Clean rows from columns of shape (sets, n) that nobody has checked. A bad row gets a weight of NaN."""
+    """Clean rows from columns of shape (sets, n) that nobody has checked. A bad row brings in a NaN."""
     xp, weight = namespace(columns), columns.weights
     if weight is None:
         weight = np.ones((1, columns.lower.shape[1]), columns.lower.dtype)
     columns = columns._replace(weights=weight)
-    # The log of a bad time spoils its data set unaided, which spares plain data a pass.
-    if kinds != Kinds() or len(weight) == len(columns.lower):
+    if len(weight) == len(columns.lower) or kinds.bounded or kinds.truncated:
         weight = xp.where(well_formed(columns), xp.where(says_something(columns), weight, 0.0), np.nan)
+    elif kinds.censored:  # the log of a bad exact time needs no such help
+        columns = columns._replace(lower=xp.where(well_formed(columns), columns.lower, np.nan))
     return cleaned(make_rows(columns._replace(weights=weight), kinds))
 
 
 def cleaned(rows: Rows) -> Rows:
-    """Rows of weight 0 may hold anything, so make each a harmless copy of the earliest time."""
+    """Rows of weight 0 may hold anything, so make each a harmless copy of a time in the data."""
     xp, real = namespace(rows), rows.weight != 0
     if xp is np and real.all():
         return rows
-    earliest = xp.where(real, typical_time(rows), np.inf).min(axis=-1, keepdims=True)
+    if rows.time.ndim > 1 and shares_weights(rows):  # the padding comes last
+        time = rows.time[:, :1]
+    else:
+        time = xp.where(real, typical_time(rows), np.inf).min(axis=-1, keepdims=True)
     fillers = {
-        "time": xp.where(earliest == np.inf, 0.0, earliest),
+        "time": xp.where(time == np.inf, 0.0, time),
         "failed": False,
         "upper": np.inf,
         "entry": -np.inf,
     }
     columns = {name: column for name in fillers if (column := getattr(rows, name)) is not None}
     return rows._replace(**{name: xp.where(real, column, fillers[name]) for name, column in columns.items()})
+
+
+def telling_weights(rows: Rows) -> Any:
+    """The weights, with 0 for a unit suspended at time 0: it adds nothing to a likelihood."""
+    if rows.failed is None or rows.upper is not None:
+        return rows.weight
+    return namespace(rows).where(rows.time == -np.inf, 0.0, rows.weight)
 
 
 def stack(samples: Sequence[Sample]) -> Rows:
@@ -113,7 +124,7 @@ def typical_time(rows: Rows) -> Any:
     xp = namespace(rows)
     if rows.failed is None:
         return rows.time
-    known = rows.time > -np.inf
+    known = rows.time != -np.inf
     time = rows.time if xp is np and known.all() else xp.where(known, rows.time, 0.0)
     if rows.upper is None:
         return time

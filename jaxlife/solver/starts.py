@@ -2,43 +2,57 @@
 
 import functools
 import operator
+from collections.abc import Sequence
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from jaxlife.catalogue.family import Spread, StartRule
 from jaxlife.numerics.backend import holds_jax, namespace
-from jaxlife.solver.rows import Rows, has_failed, typical_time
+from jaxlife.solver.rows import Rows, has_failed, telling_weights, typical_time
 
 _WIDTHS = (2.0, 5.0, 8.0, 12.0)
 
 
 def summarise(rows: Rows) -> tuple[Any, Spread]:
     """The mean of the log times and their spread about it."""
-    xp = namespace(rows)
-    time, weight = typical_time(rows), rows.weight
-    if rows.failed is not None:
+    xp, time, weight = namespace(rows), typical_time(rows), telling_weights(rows)
+    # Moments about a time of the data's own keep their digits in one pass.
+    pivot = time[..., 0]
+    offset = time - pivot[..., None]
+    if rows.failed is None:
+        (total, first, second), least, most = (
+            _moments([weight], offset),
+            offset.min(axis=-1),
+            offset.max(axis=-1),
+        )
+    else:
+        sums = _moments([weight * has_failed(rows), weight * ~has_failed(rows)], offset)
         # A fleet of survivors at one age says little about spread, so it counts no more than the failures.
-        failed = has_failed(rows)
-        failures = _dot(weight, failed)[..., None]
-        survivors = weight.sum(axis=-1, keepdims=True) - failures
-        if xp is not np or (survivors > failures).any():
-            weight = xp.where(failed, weight, weight * (failures / xp.maximum(survivors, failures)))
-    total = weight.sum(axis=-1)
-    centre = _dot(weight, time) / total
-    offset = time - centre[..., None]
-    below, above = -offset.min(axis=-1), offset.max(axis=-1)
-    sd = xp.sqrt(_dot(weight, offset, offset) / total)
+        share = sums[0] / xp.maximum(sums[0], sums[3])
+        total, first, second = (
+            failed + share * rest for failed, rest in zip(sums[:3], sums[3:], strict=True)
+        )
+        offset = xp.where(weight == 0, (first / total)[..., None], offset)
+        least, most = offset.min(axis=-1), offset.max(axis=-1)
+    mean = first / total
+    below, above = mean - least, most - mean
+    sd = xp.sqrt(xp.clip(second / total - mean * mean, 0.0, xp.abs(below * above)))
     # The floors keep a start from putting an outlier so deep in a tail that the likelihood overflows.
     sd = xp.where(below + above > 1e-12, xp.maximum(sd, xp.maximum(below, above) / 20), 1.0)
-    return centre, Spread(sd, xp.maximum(below, sd), xp.maximum(above, sd))
+    return pivot + mean, Spread(sd, xp.maximum(below, sd), xp.maximum(above, sd))
 
 
-def _dot(*columns: Any) -> Any:
-    """The sum over rows of a product. `einsum` spares NumPy a copy, but would stop XLA from fusing."""
-    if holds_jax(columns):
-        return functools.reduce(operator.mul, columns).sum(axis=-1)
-    return np.einsum(",".join(["...i"] * len(columns)) + "->...", *columns)
+def _moments(weights: list[Any], values: Any) -> Sequence[Any]:
+    """For each set of weights, the weighted sums over the rows of the powers 0, 1 and 2."""
+    if not holds_jax(values):
+        patterns = "...i->...", "...i,...i->...", "...i,...i,...i->..."
+        return [np.einsum(p, w, *[values] * power) for w in weights for power, p in enumerate(patterns)]
+    columns = [jnp.broadcast_to(w * values**power, values.shape) for w in weights for power in range(3)]
+    zeros = list(np.zeros(len(columns), values.dtype))
+    return lax.reduce(columns, zeros, lambda a, b: list(map(operator.add, a, b)), [values.ndim - 1])
 
 
 @np.errstate(all="ignore")
