@@ -117,4 +117,4 @@ def lane_counts(wide: bool, climbs: int, length: int) -> tuple[int, ...]:
     if wide:
         first = max(1, climbs // _CLIMBS_A_LANE, min(climbs, 8))
         return first, max(1, first // 8), max(1, first // 64)
-    return (int(np.clip(_CELLS_A_STEP // length, 1, 64)),)
+    return (int(np.clip(_CELLS_A_STEP // length, 1, 256)),)

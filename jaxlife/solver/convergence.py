@@ -3,6 +3,7 @@
 The last axis of every array runs over lanes.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -97,6 +98,31 @@ def invert(matrix: Any) -> tuple[Any, Any]:
         kept = xp.where(is_pivot[:, None] | is_pivot, 0.0, matrix)
         matrix = kept - column[:, None] * column / pivot
     return -matrix, definite
+
+
+def factorised(matrix: Any, shift: Any) -> tuple[Callable[[Any], list[Any]], Any]:
+    """A solver for the matrix with `shift` added to its diagonal, and whether that is positive definite."""
+    size = len(matrix)
+    entry = {
+        (i, j): matrix[i, j] + shift if i == j else matrix[i, j] for i in range(size) for j in range(i + 1)
+    }
+    scale, definite = [], True
+    for k in range(size):
+        definite &= entry[k, k] > 0
+        scale.append(1 / entry[k, k])
+        for i in range(k + 1, size):
+            for j in range(k + 1, i + 1):
+                entry[i, j] -= entry[i, k] * scale[k] * entry[j, k]
+
+    def solve(vector: Any) -> list[Any]:
+        x = list(vector)
+        for i in range(size):
+            x[i] = (x[i] - sum(entry[i, k] * x[k] for k in range(i))) * scale[i]
+        for i in reversed(range(size)):
+            x[i] -= sum(entry[k, i] * x[k] for k in range(i + 1, size)) * scale[i]
+        return x
+
+    return solve, definite
 
 
 def judge(point: Point, slack: Any) -> Verdict:

@@ -18,6 +18,7 @@ from jaxlife.errors import unknown_name
 from jaxlife.solver.convergence import (
     Point,
     Verdict,
+    factorised,
     identity,
     invert,
     largest,
@@ -27,6 +28,8 @@ from jaxlife.solver.convergence import (
 )
 
 _MAX_RADIUS = 16.0
+_DAMPING_SPAN, _BISECTIONS = 48.0, 7  # the log of the damping is sought in (-span, 0)
+_MOST_BEND = 8.0
 _PATIENCE = 5  # proposals in a row that expect no gain
 
 
@@ -181,31 +184,39 @@ def _within_region(
     repeats = good & fits & (_length(full_step - region.last_step) < 0.15 * size)
     boost = jnp.where(repeats, jnp.minimum(2 * region.boost, radius / size), 1.0)
 
-    step = _damped(hessian, best.gradient, radius, full_step, fits | ~jnp.isfinite(best.loss))
+    step = lax.cond(
+        (fits | ~jnp.isfinite(best.loss)).all(),
+        lambda: full_step,
+        lambda: jnp.where(fits, full_step, _damped(hessian, best.gradient, radius)),
+    )
     expected = -total(step * (best.gradient + 0.5 * times(hessian, step)))
     idle = jnp.where(expected > limits.aim_gain + progress.slack / 10, 0.0, region.idle + 1)
     region = Region(radius, expected, idle, jnp.where(fits, step, 0.0), boost)
     return best.position + boost * step, region, idle >= _PATIENCE
 
 
-def _damped(hessian: Any, gradient: Any, radius: Any, full_step: Any, fits: Any) -> Any:
-    """The full step if it fits; otherwise the Hessian's diagonal grows until the step is about the radius."""
+def _damped(hessian: Any, gradient: Any, radius: Any) -> Any:
+    """The step of about this length that is best for the quadratic, found by adding to its diagonal."""
     slope = total(jnp.abs(gradient)) + float(np.finfo(gradient.dtype).tiny) * 1e10
     ample = slope / radius + total(total(jnp.abs(hessian)))
     unit = identity(gradient)
     hessian = (hessian + unit * jnp.abs(hessian) * tolerances(gradient.dtype).rounding) / ample
     gradient = gradient / ample
+    factors = jnp.asarray(np.exp(-_DAMPING_SPAN * 0.5 ** np.arange(1, 1 + _BISECTIONS)), gradient.dtype)
 
-    def bisect(state: tuple) -> tuple:
-        log_damping, width, step, done = state
-        inverse, definite = invert(hessian + jnp.exp(log_damping) * unit)
-        tried = -times(inverse, gradient)
-        size = _length(tried)
-        inside = definite & (size <= radius)
-        log_damping += jnp.where(inside, -width, width)
-        arrived = (inside & (size > 0.75 * radius)) | (width < 1e-3)
-        return log_damping, width / 2, jnp.where(inside & ~done, tried, step), done | arrived
+    def bisect(index: Any, enough: Any) -> Any:
+        less = enough * factors[index]
+        solve, definite = factorised(hessian, less)
+        step = solve(gradient)
+        return jnp.where(definite & (total([x * x for x in step]) <= radius * radius), less, enough)
 
-    span = jnp.asarray(24.0, gradient.dtype)
-    first = (jnp.full_like(radius, -span), span / 2, jnp.where(fits, full_step, -gradient), fits)
-    return lax.while_loop(lambda state: ~state[3].all(), bisect, first)[2]
+    damping = lax.fori_loop(0, _BISECTIONS, bisect, jnp.ones_like(radius))
+    # Less damping would bend the step towards its softest axis, so that is how it reaches the radius.
+    solve, _ = factorised(hessian, damping)
+    step = solve(-gradient)
+    step, bend = jnp.stack(step), jnp.stack(solve(step)) * damping
+    along, room = total(step * bend), radius * radius - total(step * step)
+    reach = room / (along + jnp.sqrt(along * along + total(bend * bend) * room))
+    further = step + jnp.minimum(reach, _MOST_BEND) * bend
+    gains = total((further - step) * (gradient + 0.5 * times(hessian, further + step))) < 0
+    return jnp.where(gains, further, step)
