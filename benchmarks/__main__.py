@@ -9,7 +9,18 @@ from importlib.metadata import version
 
 from benchmarks import measure
 
-NAMES = ("throughput", "startup", "scale", "resilience", "bayes", "coverage", "limits", "ranking", "statuses")
+NAMES = (
+    "throughput",
+    "startup",
+    "scale",
+    "resilience",
+    "bayes",
+    "coverage",
+    "limits",
+    "ranking",
+    "statuses",
+    "quantiles",
+)
 
 
 def main() -> int:

@@ -5,15 +5,18 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from jaxlife.chains.scales import Deferred, Level, Scale, State
 from jaxlife.chains.steps import Step
 from jaxlife.chains.terms import Coefficient
-from jaxlife.numerics.backend import detached, namespace
+from jaxlife.numerics import inverses
+from jaxlife.numerics.backend import detached, holds_jax, namespace
 from jaxlife.numerics.elementary import exp, log, log1p_shortfall, log_exprel, log_sigmoids, sigmoids
 from jaxlife.numerics.gamma import log_beta, log_gamma_kernel
 from jaxlife.numerics.incomplete import beta_logit, gamma_logit, normal_logit, normal_logpdf
 from jaxlife.numerics.jet import Number, value_of, where
-from jaxlife.numerics.roots import invert_increasing
+from jaxlife.numerics.roots import filled_in, solve
 
 
 @dataclass(frozen=True)
@@ -27,13 +30,25 @@ class SolvedStep(Step, abc.ABC):
         """Where the root finder starts."""
         return target
 
+    def inverse(self, target: np.ndarray, *coefficients: Coefficient) -> np.ndarray | None:
+        """The root on NumPy, where a library has it; NaN where it does not."""
+        return None
+
+    def curve(self, value: Any, *coefficients: Coefficient) -> tuple[Any, Any]:
+        """What the root finder sees: the result of the step, and the log of its slope."""
+        result = self.forward(Level(self.reads, value), *coefficients).on(self.writes)
+        return result.value, result.log_slope
+
     def backward(self, level: Level, *coefficients: Coefficient) -> Level:
-        def function(value: Any) -> tuple[Any, Any]:
-            result = self.forward(Level(self.reads, value), *coefficients).on(self.writes)
-            return result.value, result.log_slope
+        def solved(target: Any, coefficients: tuple) -> Any:
+            guess = self.guess(*detached((target, *coefficients)))
+            return solve(lambda value, fixed: self.curve(value, *fixed), target, guess, coefficients)
 
         target = level.on(self.writes).value
-        return Level(self.reads, invert_increasing(function, target, self.guess(target, *coefficients)))
+        known = None if holds_jax(target, coefficients) else self.inverse(np.asarray(target), *coefficients)
+        if known is None:
+            return Level(self.reads, solved(target, coefficients))
+        return Level(self.reads, filled_in(known, np.isnan(known), solved, target, coefficients))
 
 
 @dataclass(frozen=True)
@@ -43,9 +58,8 @@ class UsersStep(SolvedStep, abc.ABC):
     reads = Scale.LOG_TIME
     writes = Scale.CLOGLOG
 
-    @abc.abstractmethod
-    def unchecked(self, log_time: Any, *coefficients: Coefficient) -> tuple[Any, Any]:
-        """log H and the log of its slope, however rough: enough to tell a root finder which way to go."""
+    def guess(self, target: Any, *coefficients: Coefficient) -> Any:
+        return 0.0
 
     @property
     def is_users_own(self) -> bool:
@@ -57,11 +71,10 @@ class UsersStep(SolvedStep, abc.ABC):
         return True
 
     def backward(self, level: Level, *coefficients: Coefficient) -> Level:
-        target = level.on(self.writes).value
-        root = invert_increasing(lambda log_time: self.unchecked(log_time, *coefficients), target, 0.0)
+        root = super().backward(level, *coefficients).value
         if self.may_lose_digits:
             there = self.forward(Level(self.reads, detached(root)), *detached(coefficients)).logcdf()
-            root = where((there != there) & (abs(target) < math.inf), math.nan, root)
+            root = where((there != there) & (abs(root) < math.inf), math.nan, root)
         return Level(self.reads, root)
 
 
@@ -98,7 +111,11 @@ class Normal(SolvedStep):
 
     def guess(self, target: Any, *coefficients: Coefficient) -> Any:
         mu, sigma = coefficients
-        return mu.value + sigma.value * 2 * target / ((2 * abs(target) + 2.56) ** 0.5 + 1.6)
+        return mu.value + sigma.value * inverses.rough_normal_score(target)
+
+    def inverse(self, target: np.ndarray, *coefficients: Coefficient) -> np.ndarray:
+        mu, sigma = coefficients
+        return mu.value + sigma.value * inverses.normal_score(target)
 
 
 @dataclass(frozen=True)
@@ -116,7 +133,10 @@ class IncompleteGamma(SolvedStep):
         )
 
     def guess(self, target: Any, *coefficients: Coefficient) -> Any:
-        return coefficients[0].log
+        return inverses.rough_gamma_log_quantile(*coefficients[0], target)
+
+    def inverse(self, target: np.ndarray, *coefficients: Coefficient) -> np.ndarray:
+        return inverses.gamma_log_quantile(coefficients[0].value, target)
 
 
 @dataclass(frozen=True)
@@ -135,7 +155,7 @@ class IncompleteBeta(SolvedStep):
         )
 
     def guess(self, target: Any, *coefficients: Coefficient) -> Any:
-        return coefficients[0].log - coefficients[1].log
+        return inverses.rough_beta_logit(coefficients[0].value, coefficients[1].value, target)
 
 
 @dataclass(frozen=True)
@@ -174,6 +194,12 @@ class Transmute(SolvedStep):
         cdf_factor, sf_factor = cdf + (1.0 + a) * sf, sf + (1.0 - a) * cdf
         value = base.value + log(cdf_factor) - log(sf_factor) + where(doubled, base.value - capped, 0.0)
         return base.moved(value, log(cdf / cdf_factor + sf / sf_factor))
+
+    def guess(self, target: Any, *coefficients: Coefficient) -> Any:
+        """The root of the quadratic, which is exact until a tail underflows."""
+        a, (cdf, sf) = coefficients[0].value, sigmoids(namespace(target).clip(target, -60.0, 60.0))
+        root = ((1.0 + a) ** 2 * sf + (1.0 - a) ** 2 * cdf) ** 0.5
+        return target + log((1.0 - a + root) / (1.0 + a + root))
 
 
 @dataclass(frozen=True)

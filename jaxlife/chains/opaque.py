@@ -94,8 +94,8 @@ class UserFunction(UsersStep):
         with _explained():
             return compute(jax.jit(expand), *np.broadcast_arrays(np.exp(log_time), *values))
 
-    def unchecked(self, log_time: Any, *coefficients: Coefficient) -> tuple[Any, Any]:
-        return lifted(self._logs, [log_time, *(coefficient.value for coefficient in coefficients)])[:2]
+    def curve(self, value: Any, *coefficients: Coefficient) -> tuple[Any, Any]:
+        return lifted(self._logs, [value, *(coefficient.value for coefficient in coefficients)])[:2]
 
 
 @contextlib.contextmanager

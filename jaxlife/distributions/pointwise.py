@@ -1,6 +1,7 @@
 """A model's functions of time and of probability, with their limits at the edges of the support."""
 
 import functools
+import math
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -33,11 +34,12 @@ def _on_either_backend(static: int) -> Callable[[Callable[..., Any]], Callable[.
         @functools.wraps(function)
         def dispatch(*arguments: Any) -> Any:
             options, arrays = arguments[:static], common_precision(arguments[static:])
-            shape = np.broadcast_shapes(*(array.shape for array in arrays))
+            shapes = {array.shape for array in arrays} - {()}
+            shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
             if holds_jax(arrays):
                 return compiled(*options, *arrays)
             with np.errstate(all="ignore"):
-                if (size := int(np.prod(shape))) <= _BLOCK:
+                if (size := math.prod(shape)) <= _BLOCK:
                     return function(*options, *arrays)[()]
                 flat = [np.broadcast_to(array, shape).ravel() if array.ndim else array for array in arrays]
                 blocks = (
@@ -83,21 +85,27 @@ def quantile(model: Model, upper: bool, p: Any, *values: Any) -> Any:
     """The time with probability p below it, or above it if `upper`."""
     xp = namespace(p)
     inside = (p > 0) & (p < 1)
-    safe = xp.where(inside, p, 0.5)
-    logit = xp.log(safe) - xp.log1p(-safe)
-    x = from_logit(model, -logit if upper else logit, *values)
+    ordinary = xp is np and inside.all()
+    safe = p if ordinary else xp.where(inside, p, 0.5)
+    logit = xp.log(safe / (1.0 - safe))
+    x = _from_logit(model, -logit if upper else logit, *values)
+    if ordinary:
+        return x
     first, last = (1, 0) if upper else (0, 1)
     end = model.upper_end(model.coefficients(values))
     x = xp.where(inside, x, xp.where(p == first, 0.0, xp.where(p == last, end, xp.nan)))
     return xp.where(valid(model, values), x, xp.nan)
 
 
-@_on_either_backend(1)
-def from_logit(model: Model, logit: Any, *values: Any) -> Any:
+def _from_logit(model: Model, logit: Any, *values: Any) -> Any:
     """The time at which the cdf has this logit. Standard logistic noise gives a random sample."""
     xp = namespace(logit)
     x = xp.exp(model.log_quantile(model.coefficients(values), Level(Scale.LOGIT, logit)))
-    return xp.where(valid(model, values), x, xp.nan)
+    allowed = valid(model, values)
+    return x if xp is np and np.ndim(allowed) == 0 and allowed else xp.where(allowed, x, xp.nan)
+
+
+from_logit = _on_either_backend(1)(_from_logit)
 
 
 def valid(model: Model, values: Sequence[Any]) -> Any:

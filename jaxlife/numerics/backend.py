@@ -8,11 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 
 T = TypeVar("T")
+_PLAIN = (np.ndarray, np.float64, float)  # the test for a JAX array is slow, and these are most leaves
 
 
 def holds_jax(*trees: Any) -> bool:
     """Whether any leaf is a JAX array or tracer."""
-    return any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees))
+    for leaf in jax.tree_util.tree_leaves(trees):
+        if type(leaf) not in _PLAIN and isinstance(leaf, jax.Array):
+            return True
+    return False
 
 
 def namespace(*trees: Any) -> Any:

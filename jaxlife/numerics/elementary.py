@@ -6,9 +6,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
-from jaxlife.numerics.backend import namespace
+from jaxlife.numerics.backend import holds_jax, namespace
 from jaxlife.numerics.jet import Jet, Number, unary, value_of, where
 from jaxlife.numerics.rules import from_rule
 
@@ -38,7 +39,7 @@ def exp(x: Number) -> Number:
 def log(x: Number) -> Number:
     """The natural logarithm."""
     plain = value_of(x)
-    value = precise_log(plain, plain - 1.0)
+    value = precise_log(plain, plain - 1.0) if holds_jax(plain) else np.log(plain)
     return x.through_ratio(value, 1.0, -1.0) if isinstance(x, Jet) else value
 
 

@@ -70,4 +70,6 @@ def _normal_log_hazard(z: Any) -> tuple[Jet]:
 
 
 def _erfc(x: Any) -> Any:
-    return jax.lax.erfc(x) if holds_jax(x) else np.vectorize(math.erfc, otypes=[float])(x)
+    if holds_jax(x):
+        return jax.lax.erfc(x)
+    return np.fromiter(map(math.erfc, np.ravel(x).tolist()), float, np.size(x)).reshape(np.shape(x))

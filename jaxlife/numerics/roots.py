@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
 from jax import lax
 
@@ -11,6 +12,8 @@ from jaxlife.numerics.elementary import log
 
 _MAX_ITERATIONS = 300
 _NEWTON_ALONE = 12
+_BARE_STEPS = 10
+_LAST_STEP = 1e-9  # the error that a Newton step leaves is about its square
 
 
 def invert_increasing(function: Callable[[Any], tuple[Any, Any]], target: Any, guess: Any) -> Any:
@@ -23,7 +26,9 @@ def invert_increasing(function: Callable[[Any], tuple[Any, Any]], target: Any, g
     shape = xp.shape(function(guess + xp.zeros_like(target))[0])
     finite = xp.isfinite(target)
     safe_target = xp.where(finite, target, 0.0)
-    start = xp.broadcast_to(xp.where(finite, guess, 0.0), shape).astype(safe_target.dtype)
+    start = xp.broadcast_to(xp.where(finite & xp.isfinite(guess), guess, 0.0), shape).astype(
+        safe_target.dtype
+    )
     if xp is np:
         return np.where(finite, _search(function, safe_target, start), target)
     root = lax.custom_root(
@@ -33,6 +38,52 @@ def invert_increasing(function: Callable[[Any], tuple[Any, Any]], target: Any, g
         lambda linear, change: change / linear(xp.ones_like(change)),
     )
     return xp.where(finite, root, target)
+
+
+def solve(function: Callable[..., tuple[Any, Any]], target: Any, guess: Any, fixed: Any) -> Any:
+    """`invert_increasing` for `function(v, fixed)`, where `fixed` is a pytree of arrays that broadcast.
+
+    On NumPy, bare Newton steps come first, and only the entries that those miss pay for the safeguards.
+    """
+    if namespace(target, guess, fixed) is not np:
+        return invert_increasing(lambda v: function(v, fixed), target, guess)
+    root = _newton(function, target, np.asarray(guess, float), fixed, _BARE_STEPS)
+
+    def safely(target: Any, guess: Any, fixed: Any) -> Any:
+        return invert_increasing(lambda v: function(v, fixed), target, guess)
+
+    return filled_in(root, np.isnan(root), safely, target, guess, fixed)
+
+
+def filled_in(values: Any, missing: Any, function: Callable[..., Any], *arguments: Any) -> Any:
+    """NumPy `values`, with the `missing` ones from a function that sees only their arguments."""
+    if not missing.any():
+        return values
+    if missing.all():
+        return np.broadcast_to(function(*arguments), missing.shape)
+    picked = jax.tree.map(
+        lambda a: np.broadcast_to(a, missing.shape)[missing] if np.ndim(a) else a, arguments
+    )
+    values = np.array(values)
+    values[missing] = function(*picked)
+    return values
+
+
+def _newton(function: Callable[..., tuple[Any, Any]], target: Any, v: Any, fixed: Any, steps: int) -> Any:
+    """NaN where the steps run out."""
+    for left in reversed(range(steps)):
+        value, log_slope = function(v, fixed)
+        gap, size = value - target, 1.0 + abs(value)
+        step = gap * np.exp(-log_slope)
+        if np.any(steep := (gap > 3.0) & (value > 3.0)):  # from above, a curve may be exponential
+            step = np.where(steep, step * np.log(size / (1.0 + np.maximum(target, 0.0))) * size / gap, step)
+        v = v - step
+        going = (abs(step) > _LAST_STEP * (1.0 + abs(v))) | (abs(gap) > 1e-6 * size) | ~np.isfinite(v)
+        if not left or going.sum() <= going.size // 4 * (going.size > 1024):
+            break
+    if not left:
+        return np.where(going, np.nan, v)
+    return filled_in(v, going, lambda *rest: _newton(function, *rest, left), target, v, fixed)
 
 
 def _squash(x: Any) -> Any:
@@ -56,7 +107,9 @@ def _search(function: Callable[[Any], tuple[Any, Any]], target: Any, start: Any)
         gap = xp.where(close, value - target, (_squash(value) - _squash(target)) * size)
         step = gap * xp.exp(-log_slope)
         resolution = tolerance * (1.0 + xp.abs(v))
-        arrived = close & (xp.abs(step) <= resolution)
+        # A step from very near the target leaves about its square, so no further one is needed.
+        near = xp.abs(value - target) < float(limits.eps) ** 0.5 * size
+        arrived = close & (xp.abs(step) <= xp.where(near, 1e3 * resolution, resolution))
         trusted = (v - step > low) & (v - step < high) & ((count < _NEWTON_ALONE) | (count % 3 != 0))
         middle = (_squash(low) + _squash(high)) / 2
         middle = xp.sign(middle) * xp.expm1(xp.abs(middle))

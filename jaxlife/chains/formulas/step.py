@@ -70,8 +70,9 @@ class Formula(UsersStep):
             log_hazard=log_hazard,
         )
 
-    def unchecked(self, log_time: Any, *coefficients: Coefficient) -> tuple[Any, Any]:
-        return _reader(self, log_time, coefficients)("unchecked")
+    def curve(self, value: Any, *coefficients: Coefficient) -> tuple[Any, Any]:
+        """Unchecked, since even a rough value tells a root finder which way to go."""
+        return _reader(self, value, coefficients)("unchecked")
 
     @property
     def may_lose_digits(self) -> bool:
