@@ -254,10 +254,8 @@ def _checker(times: Any, weights: Any) -> Callable[..., None]:
     """Raises for the first row that counts and fails a test. Batches and traced columns are let pass."""
 
     def check(test: Callable[..., Any], problem: str, *columns: Any) -> None:
-        if times.ndim == 1 and not is_traced(*columns) and (bad := test(*columns)).any():
-            refuse_rows(
-                bad if weights is None or is_traced(weights) else bad & (weights != 0), problem, *columns
-            )
+        if times.ndim == 1 and not is_traced(weights, *columns) and (bad := test(*columns)).any():
+            refuse_rows(bad if weights is None else bad & (weights != 0), problem, *columns)
 
     return check
 

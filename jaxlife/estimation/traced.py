@@ -137,6 +137,11 @@ def _search(
         findings = search(goal, runner, block, pinned_values(family), start)
         return findings.estimates, findings.position, block.centre
 
+    sharding = jax.typeof(columns.lower).sharding
+    if sharding.mesh.explicit_axes:  # the type says how the data are spread, so each device gets a queue
+        spec = jax.sharding.PartitionSpec(sharding.spec[0])
+        spread = jax.sharding.reshard((columns, start), sharding.update(spec=spec))
+        return jax.shard_map(run, mesh=sharding.mesh, in_specs=spec, out_specs=spec, check_vma=False)(*spread)
     if sets == 1 or jax.device_count() == 1:
         return run(columns, start)
     # One queue would gather data sets across devices. With a queue for each, none leaves its shard.

@@ -135,9 +135,10 @@ def judge(point: Point, slack: Any) -> Verdict:
     step = -times(inverse, point.gradient)
     gain = -0.5 * total(step * point.gradient)
     stride, variances, curvatures = largest(jnp.abs(step)), diagonal(inverse), diagonal(point.hessian)
+    inflation = largest(variances * curvatures)
+    definite &= inflation * np.finfo(point.loss.dtype).eps < 0.01  # or else it is so by rounding alone
     # Beside a curved ridge the Hessian is definite only by the leftover gradient, so the gain must be small
     # even after the worst variance inflation. On a plateau the gain vanishes but the step does not.
-    inflation = largest(variances * curvatures)
     interior = (
         definite & (gain < limits.gain) & (stride < limits.step) & (largest(variances) < limits.variance)
     )

@@ -5,7 +5,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 
 from jaxlife.data.columns import Columns
@@ -50,7 +49,7 @@ def _recomputed(
     columns = jax.tree.map(lambda c: jnp.where(converged[:, None], c, lax.stop_gradient(c)), columns)
     # A parameter at its limit stays there.
     pinned = jnp.where(jnp.isinf(found.unconstrained), found.unconstrained, pinned)
-    problem = Problem(np.arange(len(centre)), centre, pinned)
+    problem = Problem(None, centre, pinned)
     free = to_unconstrained(model, list(position.T[..., None]), centre[:, None], pinned[:, None])
     curve = functools.partial(model.at, coefficients(model, free))
     rows = counted_rows(curve, columns, kinds, weights_vary)

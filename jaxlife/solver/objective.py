@@ -44,7 +44,7 @@ class Task:
 class Problem(NamedTuple):
     """What each lane is climbing on. The first axis runs over lanes."""
 
-    owner: Any  # which data set
+    owner: Any  # which data set; None if each lane has its own, in order
     centre: Any
     pinned: Any  # unconstrained values of the fixed parameters, NaN for the free ones
     probe: Any = None  # the numbers that the task's penalty reads
@@ -70,7 +70,7 @@ def total_loss(task: Task, rows: Rows, problem: Problem, position: Sequence[Numb
 
     def loss(rows: Rows) -> Number:
         terms = ESTIMATORS[task.estimator].terms(functools.partial(model.at, parameters), rows)
-        return _summed(terms * jnp.broadcast_to(-rows.weight, (len(problem.owner), rows.time.shape[1])), 1)
+        return _summed(terms * jnp.broadcast_to(-rows.weight, (len(problem.centre), rows.time.shape[1])), 1)
 
     def loss_of_block(index: Any) -> Number:
         return loss(jax.tree.map(lambda c: _block_of(c, problem.owner, index), rows))
@@ -87,6 +87,8 @@ def total_loss(task: Task, rows: Rows, problem: Problem, position: Sequence[Numb
 
 def _block_of(column: Any, owner: Any, index: Any) -> Any:
     blocks = column.reshape(len(column), -1, ROW_BLOCK)
+    if owner is None:
+        return blocks[:, index]
     return blocks[owner if len(column) > 1 else np.zeros(1, np.int32), index]
 
 

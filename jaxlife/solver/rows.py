@@ -151,7 +151,7 @@ def shares_weights(rows: Rows) -> bool:
 
 def take_sets(rows: Rows, index: Any) -> Rows:
     """Some data sets. A column that all of them share stays as it is."""
-    if len(rows.time) == 1 and holds_jax(index):
+    if index is None or (len(rows.time) == 1 and holds_jax(index)):
         return rows
     return jax.tree.map(lambda column: column[index] if len(column) == len(rows.time) else column, rows)
 

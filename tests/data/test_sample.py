@@ -59,3 +59,28 @@ def test_bundled_data():
     assert sorted(sizes.values()) == [30, 38, 44, 45, 63, 63, 66, 69]
     with pytest.raises(ValueError, match="Did you mean 'glass_fibre'"):
         jl.datasets.load("glass_fiber")
+
+
+def test_a_row_of_weight_zero_may_hold_anything():
+    sample = jl.Sample([0, 1, np.nan, 3, -2], [1, 1, 7, 1, 0], entry=[0, 0, 0, 0, 5], weights=[0, 3, 0, 2, 0])
+    assert jl.fit("exponential", sample, estimator="mle").params["rate"] == pytest.approx(5 / 9, rel=1e-12)
+    assert sample.counts == {"exact": 5, "right": 0, "left": 0, "interval": 0, "truncated": 0}
+
+
+@pytest.mark.parametrize("width", [2e-16, -2e-16, 1e-13, 1e-10, 1e-7, 1e-5])
+def test_a_sliver_of_an_interval_is_as_good_as_an_exact_time(width):
+    times = np.array([0.4, 1.1, 1.7, 2.9, 3.3])
+    fit = jl.fit("weibull", jl.Sample.intervals(times, times * (1 + width)))
+    assert fit.status == "converged"
+    assert fit.params["shape"] == pytest.approx(stats.weibull_min.fit(times, floc=0)[0], rel=1e-4)
+    if width > 1e-12:
+        density = fit.dist.logpdf(times * (1 + width / 2)).sum()
+        assert fit.loglik == pytest.approx(density + np.log(times * width).sum(), abs=1e-4)
+
+
+def test_series_whose_labels_disagree_are_not_paired_in_silence():
+    frame = pd.DataFrame({"life": [9.0, 3.0, 7.0], "failed": [0, 1, 1]})
+    with pytest.warns(jl.DataWarning, match="time and event have the same pandas labels"):
+        jl.Sample(frame.life.sort_values(), frame.failed)
+    ordered = frame.sort_values("life")
+    assert jl.Sample(ordered.life, ordered.failed).upper.tolist() == [3, 7, np.inf]
