@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxlife.chains.model import Domain
 from jaxlife.errors import unknown_name
+from jaxlife.numerics.precision import float64
 
 Hint = Callable[[np.ndarray], dict[str, float]]  # from one data set's times to some of the parameters
 UNIT_EXPONENTIAL = -np.log1p(-(np.arange(100) + 0.5) / 100)
@@ -38,7 +39,7 @@ def checked_hint(family: str, domains: Mapping[str, Domain], start: Any) -> Hint
         return lambda times: dict(given)
 
     def hint(times: np.ndarray) -> dict[str, float]:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), float64():
             found = numbers(start(np.array(times, float)))
         return {name: value for name, value in found.items() if domains[name].contains(value)}
 

@@ -73,8 +73,14 @@ class UsersStep(SolvedStep, abc.ABC):
     def backward(self, level: Level, *coefficients: Coefficient) -> Level:
         root = super().backward(level, *coefficients).value
         if self.may_lose_digits:
-            there = self.forward(Level(self.reads, detached(root)), *detached(coefficients)).logcdf()
-            root = where((there != there) & (abs(root) < math.inf), math.nan, root)
+            found, target = detached((root, level.on(self.writes).value))
+            there = self.forward(Level(self.reads, found), *detached(coefficients)).on(self.writes)
+            eps = float(np.finfo(root.dtype).eps)
+            steepness = where(there.log_slope == there.log_slope, exp(there.log_slope), 0.0)
+            slack = eps**0.4 * (1.0 + abs(target)) + eps**0.5 * (1.0 + abs(found)) * steepness
+            # At an end of the support, or of the floats, there is no more to find.
+            beyond = (abs(found) > 750.0) | (abs(there.value) == math.inf)
+            root = where((abs(there.value - target) < slack) | beyond, root, math.nan)
         return Level(self.reads, root)
 
 

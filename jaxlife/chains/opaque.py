@@ -2,18 +2,19 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend import core
 
 from jaxlife.chains.curved_steps import UsersStep
 from jaxlife.chains.scales import Deferred, State
 from jaxlife.chains.terms import Coefficient
 from jaxlife.numerics.jet import lifted, partial_derivative, value_of, where
-from jaxlife.numerics.precision import compute
+from jaxlife.numerics.precision import compute, float64
 
 _NUDGE = 1e-7
 
@@ -29,6 +30,7 @@ class UserFunction(UsersStep):
     function: Callable[..., Any]
     keywords: tuple[str, ...] | None
     is_cdf: bool
+    peeled: bool = False  # the function is a cdf, but `call` gives the cumulative hazard inside it
 
     @property
     def runs_user_code(self) -> bool:
@@ -36,6 +38,19 @@ class UserFunction(UsersStep):
 
     def call(self, x: Any, *values: Any) -> Any:
         """The cdf or the cumulative hazard at x."""
+        return (
+            _cumhazard_within(self._as_written, x, *values) if self.peeled else self._as_written(x, *values)
+        )
+
+    def with_upper_tail(self) -> "UserFunction":
+        """The step, working from the cumulative hazard if it is a cdf that ends by subtracting from 1."""
+        with float64():
+            found = (
+                self.is_cdf and _cumhazard_within(self.call, *np.ones((len(self.terms) + 1, 2))) is not None
+            )
+        return replace(self, is_cdf=False, peeled=True) if found else self
+
+    def _as_written(self, x: Any, *values: Any) -> Any:
         if self.keywords is None:
             return self.function(x, *values)
         return self.function(x, **dict(zip(self.keywords, values, strict=True)))
@@ -96,6 +111,30 @@ class UserFunction(UsersStep):
 
     def curve(self, value: Any, *coefficients: Coefficient) -> tuple[Any, Any]:
         return lifted(self._logs, [value, *(coefficient.value for coefficient in coefficients)])[:2]
+
+
+def _cumhazard_within(cdf: Callable[..., Any], *arguments: Any) -> Any | None:
+    """H at the arguments if the cdf's last operations are 1 - exp(y), -expm1(y) or 1 - s; otherwise None."""
+    traced = jax.make_jaxpr(cdf)(*arguments)
+    producers = {equation.outvars[0]: equation for equation in traced.jaxpr.eqns}
+
+    def operands(value: Any, operation: str) -> list:
+        equation = None if isinstance(value, core.Literal) else producers.get(value)
+        return equation.invars if equation and equation.primitive.name == operation else []
+
+    def evaluate(value: Any) -> Any:
+        shortened = core.ClosedJaxpr(traced.jaxpr.replace(outvars=[value]), traced.consts)
+        return core.jaxpr_as_fun(shortened)(*arguments)[0]
+
+    (result,) = traced.jaxpr.outvars
+    for negated in operands(result, "neg"):
+        for exponent in operands(negated, "expm1"):
+            return -evaluate(exponent)
+    match operands(result, "sub"):
+        case [core.Literal(val=one), survival] if one == 1:
+            exponents = operands(survival, "exp")
+            return -evaluate(exponents[0]) if exponents else -jnp.log(evaluate(survival))
+    return None
 
 
 @contextlib.contextmanager

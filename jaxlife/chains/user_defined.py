@@ -44,10 +44,10 @@ def user_model(
     grid, formula = np.tile(x, (len(trials), 1)), None
     try:
         written = traced(step.call, [(domain.low, domain.high) for domain in domains])
-        exact = Rewriter(Probe(domains)).exact
-        formula = formula_step(written, exact, len(domains), step.is_cdf)
+        rewriter = Rewriter(Probe(domains))
+        formula = formula_step(written, rewriter, len(domains), step.is_cdf)
         at = Evaluation(np.log(x)[None], Model((), domains).coefficients(values))
-        heights = np.broadcast_to(at.plain(exact(written)), grid.shape)
+        heights = np.broadcast_to(at.plain(rewriter.exact(written)), grid.shape)
     except (Unknown, RecursionError):
         heights = _evaluate(step, label, names, grid, values)
     faults = [_fault(x, row, step.is_cdf) for row in heights]
@@ -55,7 +55,7 @@ def user_model(
     if all(faults):
         where = ", ".join(f"{key} = {value[0, 0]:.3g}" for key, value in zip(names, values, strict=True))
         raise ValueError(f"{label} is not a distribution: {f'with {where}, ' if where else ''}{faults[0]}.")
-    return Model((formula or step,), domains)
+    return Model((formula or step.with_upper_tail(),), domains)
 
 
 def _evaluate(step: UserFunction, label: str, names: tuple[str, ...], x: np.ndarray, values: list) -> Any:

@@ -1,5 +1,6 @@
 """Invert an increasing function of one real variable, elementwise."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -83,7 +84,7 @@ def _newton(function: Callable[..., tuple[Any, Any]], target: Any, v: Any, fixed
             break
     if not left:
         return np.where(going, np.nan, v)
-    return filled_in(v, going, lambda *rest: _newton(function, *rest, left), target, v, fixed)
+    return filled_in(v, going, functools.partial(_newton, function, steps=left), target, v, fixed)
 
 
 def _squash(x: Any) -> Any:

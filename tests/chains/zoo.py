@@ -136,14 +136,17 @@ CDFS = {
     "inverse gamma": lambda m, x, a, b: m.Q(a, b / x),
     "beta prime": lambda m, x, a, b: m.I(a, b, x / (1 + x)),
     "logistic": lambda m, x, mu, k: m.expit(k * m.log(x) - mu),
+    "erlang": lambda m, x, a: 1 - (1 + a * x) * m.exp(-a * x),
+    "third stage": lambda m, x, a: 1 - (1 + a * x + (a * x) ** 2 / 2) * m.exp(-a * x),
+    "folded": lambda m, x, s: 2 * m.Phi(x / s) - 1,
+    "records": lambda m, x, k: W(m, x, k) * (1 - m.log(W(m, x, k))),
+    "smooth step": lambda m, x, k: 3 * W(m, x, k) ** 2 - 2 * W(m, x, k) ** 3,
     "log laplace": lambda m, x, a: m.where(x < 1, x**a / 2, 1 - x**-a / 2),
 }
-# These cancel to second order, or between terms that have no addition formula, at one end.
+# These may cancel at one end between terms that have no addition formula.
 LOSSY = {
-    "erlang": lambda m, x, a: 1 - (1 + a * x) * m.exp(-a * x),
     "two stages": lambda m, x, a, b: 1 - (b * m.exp(-a * x) - a * m.exp(-b * x)) / (b - a),
     "truncated normal": lambda m, x, mu, s: (m.Phi((x - mu) / s) - m.Phi(-mu / s)) / (1 - m.Phi(-mu / s)),
-    "folded": lambda m, x, s: 2 * m.Phi(x / s) - 1,
     "wald": lambda m, x, a, b: (
         m.Phi(m.sqrt(b / x) * (x / a - 1)) + m.exp(2 * b / a) * m.Phi(-m.sqrt(b / x) * (x / a + 1))
     ),

@@ -1,7 +1,7 @@
 """Build expressions in a normal form, in which equal terms and equal factors cancel without rounding."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -105,28 +105,16 @@ def add(*operands: Operand) -> Node:
     if shared:
         common = product(1.0, shared)
         return multiply(common, add(*(divide(term, common) for term in terms)))
-    return _as_exponential(terms) or Node("sum", terms)
+    return _with_constant(terms) or Node("sum", terms)
 
 
-def multiplied_out(node: Node, expm1s: bool, most: int = 32) -> list[Node]:
-    """Terms that add up to a node, with its brackets opened; with `expm1s`, those of e^u - 1 too."""
-    if node.op == "sum":
-        return [part for term in node.args for part in multiplied_out(term, expm1s, most // 2)]
-    coefficient, factors = factors_of(node)
-    for base, k in factors.items():
-        if k in (1, 2) and most > 1 and (base.op == "sum" or (expm1s and base.op == "expm1")):
-            rest = product(coefficient * (base.sign or 1.0), factors | {base: k - 1})
-            terms = base.args if base.op == "sum" else (exp(base.args[0]), const(-1))
-            share = most // len(terms)
-            return [part for term in terms for part in multiplied_out(multiply(rest, term), expm1s, share)]
-    return [node]
-
-
-def _as_exponential(terms: list[Node]) -> Node | None:
-    """e^u - 1 as expm1(u), and expm1(u) + 1 as e^u."""
+def _with_constant(terms: list[Node]) -> Node | None:
+    """A constant plus one term: e^u - 1 as expm1(u), and expm1(u) + 1 as e^u."""
     if len(terms) != 2 or all(term.op != "const" for term in terms):
         return None
     constant, other = sorted(terms, key=lambda term: term.op != "const")
+    if choice := _by_branch(lambda branch: add(constant, branch), other):
+        return choice
     coefficient, factors = factors_of(other)
     if coefficient == -constant.data[0] and all(base.op == "exp" for base in factors):
         return multiply(coefficient, expm1(log(product(1.0, factors))))
@@ -135,8 +123,20 @@ def _as_exponential(terms: list[Node]) -> Node | None:
     return None
 
 
+def _by_branch(function: Callable[[Node], Node], u: Node) -> Node | None:
+    """A function of a choice as a choice of functions, if one branch is a number and so stays exact."""
+    coefficient, factors = factors_of(u)
+    base = next(iter(factors), u)
+    if list(factors.values()) != [1] or base.op != "select" or all(b.op != "const" for b in base.args[1:]):
+        return None
+    branches = (multiply(coefficient * (base.sign or 1.0), branch) for branch in base.args[1:])
+    return select(base.args[0], *map(function, branches))
+
+
 def exp(u: Node) -> Node:
     """The exponential. Constants leave as exponents, so that e^u cancels against e^-u."""
+    if choice := _by_branch(exp, u):
+        return choice
     coefficient, factors = factors_of(u)
     if not factors:
         return const(_folded(np.exp, coefficient))
@@ -145,17 +145,29 @@ def exp(u: Node) -> Node:
 
 def expm1(u: Node) -> Node:
     """e^u - 1."""
-    return const(_folded(np.expm1, u.data[0])) if u.op == "const" else Node("expm1", [u])
+    if u.op == "const":
+        return const(_folded(np.expm1, u.data[0]))
+    return _by_branch(expm1, u) or Node("expm1", [u])
 
 
 def log(u: Node, excess: Node | None = None) -> Node:
     """The logarithm. `excess` is u - 1 in a form that keeps its digits."""
+    if excess is None and (choice := _by_branch(log, u)):
+        return choice
     coefficient, factors = factors_of(u)
     if not factors:
         return const(_folded(np.log, coefficient))
     if coefficient == 1 and all(base.op == "exp" for base in factors):
         return add(*(multiply(k, base.args[0]) for base, k in factors.items()))
     single = coefficient == 1 and list(factors.values()) == [1]
+    if (
+        coefficient == 1
+        and len(factors) == 1
+        and not single
+        and ONE in u.args[0].args
+        and u.args[0].op == "sum"
+    ):
+        excess = None  # (1 + y)^k has a simpler one, in y
     if excess is None and not single and coefficient > 0 and all(base.sign for base in factors):
         parts = [multiply(k, log(product(1.0, {base: 1.0}))) for base, k in factors.items()]
         parts += [const(math.log(coefficient))] * (coefficient != 1)

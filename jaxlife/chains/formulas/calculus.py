@@ -72,8 +72,7 @@ def rounding_error(root: Node) -> Node:
             return select(greater(NEAR_ZERO, magnitude(node.args[1])), of(node.args[1]), add(*inherited))
         if node.varies and _may_vanish_by_rounding(node):
             inherited.append(magnitude(node.args[0]) if node.op == "sin" else ONE)
-        cancels = node.mixed and not (len(node.args) == 2 and all(map(_is_given, node.args)))
-        return add(*inherited, *(map(magnitude, node.args) if cancels else ()))
+        return add(*inherited, *(map(magnitude, node.args) if node.cancels else ()))
 
     return of(root)
 
@@ -81,10 +80,5 @@ def rounding_error(root: Node) -> Node:
 def _may_vanish_by_rounding(node: Node) -> bool:
     """Whether it is a function with a zero at which its argument is not small: log at 1, or sin at pi."""
     if node.op == "log":
-        return node.args[0].low <= 1 <= node.args[0].high and not _is_given(node)
+        return node.args[0].low <= 1 <= node.args[0].high and not node.is_given
     return node.op == "sin" and max(-node.args[0].low, node.args[0].high) > 3
-
-
-def _is_given(node: Node) -> bool:
-    """Whether a term is as exact as the inputs, so that a difference, like x - t, loses only what they do."""
-    return node.ops <= {"const", "time", "parameter", "product", "log"}

@@ -107,7 +107,14 @@ class Evaluation:
                 value, log = self._parameters[node.data[0]]
                 return Scaled(value, 0.0) if log is None else Scaled(1.0, log)
             case "sum":
-                return functools.reduce(self._added, map(self.scaled, node.args))
+                factor, exponent = self._sum(node)
+                # A 0 that may be rounding alone is kept from turning into an exact 0 or infinity.
+                return Scaled(
+                    factor + where(value_of(factor) == 0, 1e-30, self._array(0.0))
+                    if node.cancels
+                    else factor,
+                    exponent,
+                )
             case "product":
                 return self._product(node)
             case "exp":
@@ -156,6 +163,9 @@ class Evaluation:
     def _log_size(self, node: Node) -> Number:
         factor, exponent = self.scaled(node)
         return _plus(_log(factor * self.xp.sign(value_of(factor))), exponent)
+
+    def _sum(self, node: Node) -> Scaled:
+        return functools.reduce(self._added, map(self.scaled, node.args))
 
     def _added(self, left: Scaled, right: Scaled) -> Scaled:
         if _is_constant(left.exponent) and _is_constant(right.exponent):
@@ -216,7 +226,9 @@ class Evaluation:
             held = list(map(self.holds, node.args))
             return ~held[0] if node.op == "not" else held[0] & held[1]
         (gap,) = node.args
-        factor, exponent = (self._array(value_of(part)) for part in self.scaled(gap))
+        factor, exponent = (
+            self._array(value_of(part)) for part in (self._sum if gap.op == "sum" else self.scaled)(gap)
+        )
         # Times arrive as logs, so one that equals a knot may miss it by rounding.
         blurred = gap.op == "sum" and all(term.sign for term in gap.args) and "log" not in gap.ops
         margin = 2 * float(np.finfo(self.dtype).eps) * self.xp.minimum(abs(exponent), 1e3) if blurred else 0.0

@@ -48,6 +48,16 @@ class Node:
         """Whether it is a sum whose terms may cancel."""
         return self.op == "sum" and abs(sum(term.sign for term in self.args)) < len(self.args)
 
+    @property
+    def is_given(self) -> bool:
+        """Whether it is as exact as the inputs, so that a difference, like x - t, loses only what they do."""
+        return self.ops <= {"const", "time", "parameter", "product", "log"}
+
+    @property
+    def cancels(self) -> bool:
+        """Whether it is a sum that may lose digits."""
+        return self.mixed and not (len(self.args) == 2 and all(term.is_given for term in self.args))
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Node) and self.key == other.key
 

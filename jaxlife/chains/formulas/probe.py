@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxlife.chains.formulas.calculus import rounding_error
 from jaxlife.chains.formulas.evaluation import Evaluation
 from jaxlife.chains.formulas.nodes import Node
 from jaxlife.chains.model import Domain
@@ -39,6 +40,13 @@ class Probe:
         change = np.where(np.isinf(last_two[:, 1]), last_two[:, 1], last_two[:, 1] - last_two[:, 0])
         trends = set((np.sign(change) * (abs(change) > 0.2)).astype(int).tolist())
         return trends.pop() if len(trends) == 1 else None
+
+    def loss(self, node: Node, end: int) -> float:
+        """The log of the factor by which cancellation typically magnifies rounding, towards an end."""
+        losses = _filled(self._at.size(rounding_error(node)) - self._at.size(node))[:, end]
+        seen = _filled(self._readable(node))[:, end] & ~np.isnan(losses)
+        last = sorted(row[ok][-1] for row, ok in zip(losses, seen, strict=True) if ok.any())
+        return max(float(last[len(last) // 2]), 0.0) if last else 0.0
 
     def finally_holds(self, condition: Node, end: int) -> bool | None:
         """A condition's value at an end; None if the trials disagree."""

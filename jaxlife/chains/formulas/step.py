@@ -11,7 +11,8 @@ import numpy as np
 
 from jaxlife.chains.curved_steps import UsersStep
 from jaxlife.chains.formulas.algebra import divide, exp, log, multiply, subtract
-from jaxlife.chains.formulas.calculus import derivative, rounding_error
+from jaxlife.chains.formulas.calculus import rounding_error
+from jaxlife.chains.formulas.ends import Rewriter
 from jaxlife.chains.formulas.evaluation import Evaluation
 from jaxlife.chains.formulas.nodes import ZERO, Node, Program, flattened, restored
 from jaxlife.chains.scales import Deferred, Level, State
@@ -79,13 +80,14 @@ class Formula(UsersStep):
         return any(error != ZERO for error in _curves(self.program, self.outputs)[3:])
 
 
-def formula_step(written: Node, exact: Callable[[Node], Node], count: int, is_cdf: bool) -> Formula:
+def formula_step(written: Node, rewriter: Rewriter, count: int, is_cdf: bool) -> Formula:
     """The step for the expression of a cdf or a cumulative hazard with `count` parameters."""
     cumhazard = multiply(-1.0, log(subtract(1.0, written))) if is_cdf else written
-    rise = derivative(written)
-    hazard = divide(rise, subtract(1.0, written)) if is_cdf else rise
-    density = rise if is_cdf else multiply(rise, exp(multiply(-1.0, written)))
-    curves = [exact(cumhazard), divide(exact(hazard), exact(cumhazard)), exact(density)]
+    exact, rise = rewriter.exact, rewriter.slope(written, is_cdf)
+    cumhazard = exact(cumhazard)
+    hazard = divide(rise, exact(subtract(1.0, written))) if is_cdf else rise
+    density = rise if is_cdf else multiply(rise, exp(multiply(-1.0, cumhazard)))
+    curves = [cumhazard, divide(hazard, cumhazard), density]
     return Formula(symbols(count), *flattened([*curves, *map(rounding_error, curves)]))
 
 
@@ -143,11 +145,13 @@ class _Reading:
         """NaN where the error is not small beside e^`log_size`, times 1 + `slack`: by default the value."""
         if error == ZERO:
             return value
-        allowed = float(np.finfo(self._at.dtype).eps) ** (_DIGITS_KEPT - 1)
-        slack = abs(value_of(value)) if slack is None else slack
-        share = elementary.exp(self._values.size(error) - value_of(log_size))
-        lost = (share > allowed * (1 + slack)) | ((share == math.inf) & (abs(value_of(value)) == math.inf))
-        return where(lost, math.nan, value)
+        allowed = (_DIGITS_KEPT - 1) * math.log(np.finfo(self._at.dtype).eps)
+        slack = self._at.xp.minimum(abs(value_of(value)), 1e30) if slack is None else slack
+        return where(
+            self._values.size(error) - value_of(log_size) > allowed + elementary.log(1.0 + slack),
+            math.nan,
+            value,
+        )
 
 
 def _reader(step: Formula, log_time: Number, coefficients: Sequence[Coefficient]) -> Callable[[str], tuple]:

@@ -1,0 +1,96 @@
+"""Open up a sum whose terms cancel, in the hope that they do so symbolically."""
+
+import functools
+import math
+from collections.abc import Callable
+
+from jaxlife.chains.formulas.algebra import (
+    add,
+    both,
+    divide,
+    exp,
+    factors_of,
+    greater,
+    magnitude,
+    multiply,
+    power,
+    product,
+)
+from jaxlife.chains.formulas.nodes import Node, const
+
+_SMALL = 3e-3  # a series stands in for its function below this size
+_ORDERS = range(1, 8)
+_SERIES = {
+    "expm1": {n: 1 / math.factorial(n) for n in _ORDERS},
+    "exp": {n: 1 / math.factorial(n) for n in (0, *_ORDERS)},
+    "log": {n: -((-1) ** n) / n for n in _ORDERS},
+    "sin": {n: (-1) ** (n // 2) / math.factorial(n) for n in _ORDERS[::2]},
+    "atan": {n: (-1) ** (n // 2) / n for n in _ORDERS[::2]},
+}
+Opener = Callable[[Node, float], tuple[list[Node], float] | None]  # terms for base^k, and the exponent left
+
+
+def without_cancellation(total: Node) -> Node | None:
+    """1 - y/(1 + y) as 1/(1 + y): over one denominator and multiplied out, if nothing then cancels."""
+
+    def with_expm1(base: Node, k: float) -> tuple[list[Node], float] | None:
+        return ([exp(base.args[0]), const(-1)], 0) if (base.op, k) == ("expm1", 1) else _brackets(base, k)
+
+    terms, denominator = _over_one_denominator(total)
+    for opener in (lambda base, k: None, _brackets, with_expm1):
+        numerator = add(*(part for term in terms for part in _opened(term, opener, 32)))
+        if not any(each.mixed and each.varies for each in (numerator, *numerator.args)):
+            return divide(numerator, denominator)
+    return None
+
+
+def as_series(total: Node, vanishes: Callable[[Node], bool]) -> tuple[Node, Node] | None:
+    """A sum such as 1 - (1 + y) e^-y in powers of what vanishes, and the condition under which that holds."""
+    small: dict[Node, None] = {}
+
+    def opener(base: Node, k: float) -> tuple[list[Node], float] | None:
+        whole = base.op == "exp"
+        if base.op in _SERIES and (whole or k in (1, 2)) and (base.op != "log" or len(base.args) == 2):
+            u = multiply(k if whole else 1.0, base.args[-1])
+            if u.varies and vanishes(u):
+                small[u] = None
+                return [multiply(c, power(u, n)) for n, c in _SERIES[base.op].items()], 0 if whole else k - 1
+        if (base.op, k) == ("expm1", 1) and vanishes(exp(base.args[0])):
+            return [exp(base.args[0]), const(-1)], 0
+        return _brackets(base, k)
+
+    def outermost(base: Node, k: float) -> tuple[list[Node], float] | None:
+        return None if any(base in factors_of(u)[1] for u in small) else opener(base, k)
+
+    terms, denominator = _over_one_denominator(total)
+    numerator = add(*(part for term in terms for part in _opened(term, outermost, 128)))
+    if not small:
+        return None
+    return divide(numerator, denominator), functools.reduce(
+        both, (greater(_SMALL, magnitude(u)) for u in small)
+    )
+
+
+def _brackets(base: Node, k: float) -> tuple[list[Node], float] | None:
+    return (list(base.args), k - 1) if base.op == "sum" and k in (1, 2, 3) else None
+
+
+def _opened(node: Node, opener: Opener, most: int) -> list[Node]:
+    """No more than `most` terms that add up to a node."""
+    coefficient, factors = factors_of(node)
+    for base, k in factors.items():
+        if (found := opener(base, k)) and len(found[0]) <= most:
+            rest = product(coefficient * (base.sign or 1.0), factors | {base: found[1]})
+            share = most // len(found[0])
+            return [part for term in found[0] for part in _opened(multiply(rest, term), opener, share)]
+    return [node]
+
+
+def _over_one_denominator(total: Node) -> tuple[list[Node], Node]:
+    below: dict[Node, float] = {}
+    for term in total.args:
+        for base, k in factors_of(term)[1].items():
+            if base.op == "sum" and k in (-1, -2):
+                below[base] = max(below.get(base, 0.0), -k)
+    denominator = product(1.0, below)
+    return [multiply(term, denominator) for term in total.args], denominator
