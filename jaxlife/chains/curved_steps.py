@@ -34,8 +34,8 @@ class SolvedStep(Step, abc.ABC):
         """The root on NumPy, where a library has it; NaN where it does not."""
         return None
 
-    def curve(self, value: Any, *coefficients: Coefficient) -> tuple[Any, Any]:
-        """What the root finder sees: the result of the step, and the log of its slope."""
+    def curve(self, value: Any, *coefficients: Coefficient) -> tuple:
+        """What the root finder sees: the result of the step, the log of its slope, and perhaps its bend."""
         result = self.forward(Level(self.reads, value), *coefficients).on(self.writes)
         return result.value, result.log_slope
 
@@ -101,27 +101,21 @@ class Flexible(Step):
 
 
 @dataclass(frozen=True)
-class Normal(SolvedStep):
+class Normal(Step):
     """Phi((log x - mu)/sigma)."""
-
-    reads = Scale.LOG_TIME
 
     def forward(self, state: State, *coefficients: Coefficient) -> State:
         mu, sigma = coefficients
-        time = state.on(self.reads)
+        time = state.on(Scale.LOG_TIME)
         z = time.moved((time.value - mu.value) / sigma.value, -sigma.log)
         return Deferred(
             lambda: z.moved(*normal_logit(z.value), scale=Scale.LOGIT),
             logpdf=lambda: normal_logpdf(z.value) + z.log_slope,
         )
 
-    def guess(self, target: Any, *coefficients: Coefficient) -> Any:
+    def backward(self, level: Level, *coefficients: Coefficient) -> Level:
         mu, sigma = coefficients
-        return mu.value + sigma.value * inverses.rough_normal_score(target)
-
-    def inverse(self, target: np.ndarray, *coefficients: Coefficient) -> np.ndarray:
-        mu, sigma = coefficients
-        return mu.value + sigma.value * inverses.normal_score(target)
+        return Level(Scale.LOG_TIME, mu.value + sigma.value * inverses.normal_score(level.on(Scale.LOGIT).value))
 
 
 @dataclass(frozen=True)
@@ -144,6 +138,9 @@ class IncompleteGamma(SolvedStep):
     def inverse(self, target: np.ndarray, *coefficients: Coefficient) -> np.ndarray:
         return inverses.gamma_log_quantile(coefficients[0].value, target)
 
+    def curve(self, value: Any, *coefficients: Coefficient) -> tuple:
+        return _with_bend(*super().curve(value, *coefficients), coefficients[0].value - exp(value))
+
 
 @dataclass(frozen=True)
 class IncompleteBeta(SolvedStep):
@@ -162,6 +159,10 @@ class IncompleteBeta(SolvedStep):
 
     def guess(self, target: Any, *coefficients: Coefficient) -> Any:
         return inverses.rough_beta_logit(coefficients[0].value, coefficients[1].value, target)
+
+    def curve(self, value: Any, *coefficients: Coefficient) -> tuple:
+        (a, b), (p, q) = coefficients, sigmoids(value)
+        return _with_bend(*super().curve(value, *coefficients), a.value * q - b.value * p)
 
 
 @dataclass(frozen=True)
@@ -238,6 +239,13 @@ class Tilt(Step):
         rate = self._rate(*coefficients)
         log_cdf, log_sf = log_sigmoids(level.on(Scale.LOGIT).value)
         return Level(Scale.LOGIT, _untilt(log_cdf, log_sf, rate) - _untilt(log_sf, log_cdf, -rate))
+
+
+def _with_bend(logit: Any, log_slope: Any, log_density_slope: Any) -> tuple:
+    """A logit has the slope f/(F S), so its bend follows from that of the density, until those cancel."""
+    cdf, sf = sigmoids(logit)
+    bend = log_density_slope - exp(log_slope) * (sf - cdf)
+    return logit, log_slope, where(abs(logit) < 1e4, bend, 0.0)
 
 
 def _untilt(log_p: Any, log_q: Any, rate: Any) -> Any:

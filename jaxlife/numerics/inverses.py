@@ -1,7 +1,7 @@
 """Quantiles of the normal, gamma and beta laws at a logit: SciPy's where they hold, and first guesses.
 
-SciPy's functions take NumPy arrays, and are imported late because a plain fit does not need them. Ours give
-NaN beyond the range in which those keep their digits, which leaves such entries to the root finder.
+SciPy's functions take NumPy arrays, and are imported late because a plain fit does not need them. They are
+used only in the range where they keep their digits.
 """
 
 import math
@@ -10,9 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxlife.numerics.backend import namespace
-from jaxlife.numerics.elementary import log
+from jaxlife.numerics.backend import holds_jax, namespace
+from jaxlife.numerics.elementary import log, sigmoids
 from jaxlife.numerics.gamma import log_gamma_kernel
+from jaxlife.numerics.incomplete import normal_logit
+from jaxlife.numerics.jet import Jet, unary
+from jaxlife.numerics.roots import filled_in
+from jaxlife.numerics.rules import from_rule
 
 _TINY, _FURTHEST = 1e-290, 600.0  # a quantile and a logit
 
@@ -35,15 +39,38 @@ def _by_side(upper: np.ndarray, above: Callable, below: Callable, *arguments: An
     return result
 
 
-def normal_score(logit: np.ndarray) -> np.ndarray:
-    """The z at which Phi has this logit."""
+def normal_score(logit: Any) -> Any:
+    """The z at which Phi has this logit, on either back end."""
+    if holds_jax(logit):
+        return _refined_score(logit)[0]
     from scipy import special
 
-    return np.copysign(special.ndtri(_smaller_tail(logit)), logit)
+    z = np.copysign(special.ndtri(_smaller_tail(logit)), logit)
+    return filled_in(z, np.isnan(z), lambda far: _refined_score(far)[0], logit)
+
+
+@from_rule
+def _refined_score(logit: Any) -> tuple[Jet]:
+    """Two of Halley's steps take the rough score to full precision."""
+    xp, z = namespace(logit), rough_normal_score(logit)
+    for _ in range(2):
+        reached, log_slope = normal_logit(z)
+        step = (reached - logit) * xp.exp(-log_slope)
+        better = z - step / (1.0 - step * _normal_bend(z, logit, log_slope) / 2)
+        z = xp.where(xp.isfinite(better), better, z)
+    log_slope = normal_logit(z)[1]
+    pace = xp.exp(-log_slope)
+    return (unary(z, pace, -_normal_bend(z, logit, log_slope) * pace * pace),)
+
+
+def _normal_bend(z: Any, logit: Any, log_slope: Any) -> Any:
+    xp, (cdf, sf) = namespace(z), sigmoids(logit)
+    far = abs(z) > float(xp.finfo(z.dtype).eps) ** -0.25
+    return xp.where(far, 1.0 / z, -z - xp.exp(log_slope) * (sf - cdf))
 
 
 def gamma_log_quantile(a: Any, logit: np.ndarray) -> np.ndarray:
-    """The log of the x at which P(a, x) has this logit."""
+    """The log of the x at which P(a, x) has this logit; NaN where SciPy may be inexact."""
     from scipy import special
 
     tail = _smaller_tail(logit)
@@ -59,12 +86,12 @@ def gamma_log_quantile(a: Any, logit: np.ndarray) -> np.ndarray:
 def rough_normal_score(logit: Any) -> Any:
     """`normal_score` to within 0.2%, on either back end."""
     xp = namespace(logit)
-    size = xp.minimum(abs(logit), 1e30)
+    size = abs(logit)
     # Winitzki's form of the inverse error function, in terms of -log(4 F S).
     depth = xp.where(size < 0.1, size * size / 4, size + 2 * log((1.0 + xp.exp(-size)) / 2))
     bend = 0.147
     half = 2 / (math.pi * bend) - depth / 2
-    root = xp.hypot(half, xp.sqrt(depth / bend))
+    root = xp.where(depth > 1e15, abs(half), xp.sqrt(half * half + depth / bend))
     return xp.sign(logit) * xp.sqrt(2 * xp.where(half > 0, depth / bend / (root + abs(half)), root - half))
 
 
