@@ -115,7 +115,9 @@ class Normal(Step):
 
     def backward(self, level: Level, *coefficients: Coefficient) -> Level:
         mu, sigma = coefficients
-        return Level(Scale.LOG_TIME, mu.value + sigma.value * inverses.normal_score(level.on(Scale.LOGIT).value))
+        return Level(
+            Scale.LOG_TIME, mu.value + sigma.value * inverses.normal_score(level.on(Scale.LOGIT).value)
+        )
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,7 @@ class IncompleteGamma(SolvedStep):
         return inverses.gamma_log_quantile(coefficients[0].value, target)
 
     def curve(self, value: Any, *coefficients: Coefficient) -> tuple:
-        return _with_bend(*super().curve(value, *coefficients), coefficients[0].value - exp(value))
+        return _with_bend(super().curve(value, *coefficients), coefficients[0].value - exp(value))
 
 
 @dataclass(frozen=True)
@@ -162,7 +164,7 @@ class IncompleteBeta(SolvedStep):
 
     def curve(self, value: Any, *coefficients: Coefficient) -> tuple:
         (a, b), (p, q) = coefficients, sigmoids(value)
-        return _with_bend(*super().curve(value, *coefficients), a.value * q - b.value * p)
+        return _with_bend(super().curve(value, *coefficients), a.value * q - b.value * p)
 
 
 @dataclass(frozen=True)
@@ -241,8 +243,9 @@ class Tilt(Step):
         return Level(Scale.LOGIT, _untilt(log_cdf, log_sf, rate) - _untilt(log_sf, log_cdf, -rate))
 
 
-def _with_bend(logit: Any, log_slope: Any, log_density_slope: Any) -> tuple:
+def _with_bend(curve: tuple, log_density_slope: Any) -> tuple:
     """A logit has the slope f/(F S), so its bend follows from that of the density, until those cancel."""
+    logit, log_slope = curve
     cdf, sf = sigmoids(logit)
     bend = log_density_slope - exp(log_slope) * (sf - cdf)
     return logit, log_slope, where(abs(logit) < 1e4, bend, 0.0)
