@@ -61,6 +61,10 @@ def _lgamma(u: Node) -> Node:
     return applied("lgamma", u)
 
 
+def _log_beta(a: Node, b: Node) -> Node:
+    return subtract(add(_lgamma(a), _lgamma(b)), _lgamma(add(a, b)))
+
+
 def _log1p(u: Node) -> Node:
     return const(math.log1p(u.data[0])) if u.op == "const" and u.low > -1 else log(add(1.0, u))
 
@@ -122,6 +126,10 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
     "exp": exp,
     "exp2": lambda u: power(2.0, u),
     "expm1": expm1,
+    "exp2m1": lambda u: expm1(multiply(math.log(2.0), u)),
+    "log2": lambda u: divide(log(u), math.log(2.0)),
+    "log2p1": lambda u: divide(_log1p(u), math.log(2.0)),
+    "one_minus_square": lambda u: multiply(subtract(1.0, u), add(1.0, u)),
     "log": log,
     "log1p": _log1p,
     "logistic": _logistic,
@@ -165,5 +173,7 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
     "ndtr": _normal_cdf,
     "log_ndtr": lambda z: log(_normal_cdf(z)),
     "gamma": lambda u: exp(_lgamma(u)),
-    "betaln": lambda a, b: subtract(add(_lgamma(a), _lgamma(b)), _lgamma(add(a, b))),
+    "gammaln": _lgamma,
+    "beta": lambda a, b: exp(_log_beta(a, b)),
+    "betaln": _log_beta,
 }

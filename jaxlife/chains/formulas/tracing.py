@@ -1,8 +1,8 @@
 """From a Python function to an expression, by way of its jaxpr."""
 
 import functools
-import importlib
 import math
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -19,13 +19,10 @@ _TIMES = (3,)  # the shape of x in the trace. A scalar would hide a sum over the
 _CALLS = ("jit", "pjit", "closed_call", "custom_jvp_call", "custom_vjp_call", "checkpoint", "remat2")
 _NO_CHANGE = ("broadcast_in_dim", "copy", "copy_p", "stop_gradient")
 _CASTS = {"ff": "copy", "if": "copy", "ii": "copy", "bb": "copy", "bf": "indicator", "bi": "indicator"}
-# Composite functions that are recognised whole: their module, arity, and a primitive that gives them away.
-_COMPOSITES = {
-    "logaddexp": ("jax.numpy", 2, {"log1p", "max"}),
-    "log_ndtr": ("jax.scipy.special", 1, {"erfc", "log"}),
-    "ndtr": ("jax.scipy.special", 1, {"erfc"}),
-    "gamma": ("jax.scipy.special", 1, {"lgamma", "jax floor"}),
-    "betaln": ("jax.scipy.special", 2, {"lgamma", "log1p"}),
+# Composite functions that are recognised whole, whatever the installed JAX makes of them: module and arity.
+_COMPOSITES = {"logaddexp": ("jax.numpy", 2)} | {
+    name: ("jax.scipy.special", count)
+    for name, count in {"log_ndtr": 1, "ndtr": 1, "gamma": 1, "gammaln": 1, "beta": 2, "betaln": 2}.items()
 }
 
 
@@ -37,9 +34,9 @@ def traced(function: Callable[..., Any], ranges: Sequence[tuple[float, float]]) 
     def meaning(node: Node) -> Node:
         if not node.args:
             return node
-        for name, (_, _, signs) in _COMPOSITES.items():
+        for name in _COMPOSITES:
             found: dict[Node, Node] = {}
-            if signs <= node.ops and _matches(_pattern(name)[0], node, found):
+            if _may_hold(node, name) and _matches(_pattern(name)[0], node, found):
                 return FUNCTIONS[name](*(meaning(found[hole]) for hole in _pattern(name)[1]))
         if node.op == "select_n" and node.args[0].op == "jax argmax":
             return _first_that_holds(node, meaning)
@@ -121,13 +118,21 @@ def _operand(value: Any) -> Node:
     return const(np.asarray(value).item())
 
 
+def _may_hold(node: Node, name: str) -> bool:
+    """A cheap test, which spares ordinary formulas the tracing of every pattern."""
+    module = _COMPOSITES[name][0]
+    if module == "jax.numpy":
+        return "log1p" in node.ops and "max" in node.ops
+    return module in sys.modules and any(op in ("erfc", "lgamma") or op.startswith("jax ") for op in node.ops)
+
+
 @functools.cache
 def _pattern(name: str) -> tuple[Node, list[Node]]:
     """What the installed JAX makes of a composite function, and the holes where its arguments go."""
-    module, count, _ = _COMPOSITES[name]
+    module, count = _COMPOSITES[name]
     holes = [Node("parameter", (), (i, -math.inf, math.inf)) for i in range(count)]
     try:
-        return _as_written(getattr(importlib.import_module(module), name), holes, [_TIMES] * count), holes
+        return _as_written(getattr(sys.modules[module], name), holes, [_TIMES] * count), holes
     except Unknown:
         return Node("nothing"), holes
 
