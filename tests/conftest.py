@@ -5,6 +5,10 @@ import jax
 import pytest
 
 
+def pytest_addoption(parser):
+    parser.addoption("--whole-sweep", action="store_true", help="run every case of tests/sweep, not a slice")
+
+
 def reference(name):
     return json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())
 

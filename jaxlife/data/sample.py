@@ -191,6 +191,12 @@ def as_sample(data: Any) -> Sample:
     return sample
 
 
+def observed_units(sample: Sample) -> Any:
+    """The units whose rows say anything, which is the n of an information criterion."""
+    columns = Columns(*map(np.asarray, sample.tree_flatten()[0]))
+    return np.sum(columns.weights, axis=-1, where=says_something(columns))
+
+
 def needed_columns(sample: Sample) -> Columns:
     """A sample's columns, with None for those that its kinds do not need or that hold only defaults."""
     kinds, weights = sample._kinds, sample.weights

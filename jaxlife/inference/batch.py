@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.data.members import labelled_members
-from jaxlife.data.sample import Sample, member, needed_columns
+from jaxlife.data.sample import Sample, member, needed_columns, observed_units
 from jaxlife.errors import DataError, FitWarning, require_choice, whole_number
 from jaxlife.estimation.batches import admit, fit_columns, fit_remotely, fit_samples
 from jaxlife.estimation.plan import Plan
@@ -96,7 +96,9 @@ def _admitted(plan: Plan, data: Any) -> tuple[Sample | str, Sample | None]:
 
 def _criterion(name: str) -> Any:
     def values(self: BatchFit) -> np.ndarray:
-        return summaries.criterion(name, self.loglik, len(self.family.parameters), self.n)
+        return summaries.criterion(
+            name, self.loglik, len(self.family.parameters), self._units(observed_units)
+        )
 
     return property(values, doc=f"Each fit's `{name}`.")
 
@@ -148,9 +150,12 @@ class BatchFit(Displayed):
     @functools.cached_property
     def n(self) -> np.ndarray:
         """Each data set's size; NaN where it was refused."""
+        return self._units(lambda sample: sample.n)
+
+    def _units(self, count: Callable[[Sample], Any]) -> np.ndarray:
         if isinstance(self._data, Sample):
-            return np.where(self.status == "invalid_data", np.nan, np.asarray(self._data.n, float))
-        return np.array([data.n if isinstance(data, Sample) else np.nan for data in self._data], float)
+            return np.where(self.status == "invalid_data", np.nan, np.asarray(count(self._data), float))
+        return np.array([count(data) if isinstance(data, Sample) else np.nan for data in self._data], float)
 
     aic, aicc, bic, hqic = map(_criterion, summaries.CRITERIA)
 

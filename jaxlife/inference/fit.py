@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxlife.catalogue.family import Family
-from jaxlife.data.sample import Sample, describe_counts
+from jaxlife.data.sample import Sample, describe_counts, observed_units
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import DataError, FitWarning, require_choice
 from jaxlife.estimation.batches import admit, fit_samples
@@ -90,7 +90,8 @@ def load(path: str | os.PathLike, family: Family | Sequence[Family] | None = Non
 
 def _criterion(name: str, meaning: str) -> Any:
     def value(self: Fit) -> float:
-        return float(summaries.criterion(name, self.loglik, len(self.family.parameters), self.n))
+        units = np.nan if self.data is None else observed_units(self.data)
+        return float(summaries.criterion(name, self.loglik, len(self.family.parameters), units))
 
     return property(value, doc=meaning)
 

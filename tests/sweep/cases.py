@@ -1,0 +1,91 @@
+"""A small set of cases in which every two levels of two factors meet."""
+
+import itertools
+import random
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+import jaxlife as jl
+
+g = jl.generators
+CHEN = jl.Family.from_cumhazard("Chen", lambda x, lam, beta: lam * jnp.expm1(x**beta), ("lam", "beta"))
+SINE = jl.Family.from_cdf(
+    "Sine", lambda x, k, s: jnp.sin(jnp.pi / 2 * -jnp.expm1(-((x / s) ** k))), ("k", "s")
+)
+OPAQUE = jl.Family.from_cumhazard("Bessel", lambda x, a: a * x * (2 - jax.scipy.special.i0e(x)), ("a",))
+
+# Families that compile the same kinds of step form one level, and take turns in it.
+FAMILIES = {
+    "affine": [
+        *("Weibull", "Exponential", "Rayleigh", "LogLogistic", "Frechet", "InverseExponential", "RW", "RIW"),
+        *(g.power("Exponential"), g.inverse("LogLogistic"), g.rayleigh_x("InverseExponential")),
+    ],
+    "rescaled": [
+        *("Gompertz", "Lomax", "MR", "WeIE", "GoIE", g.proportional_hazards("Frechet")),
+        *(g.marshall_olkin("Weibull"), g.odd_log_logistic("Exponential"), g.half_logistic("Frechet")),
+        g.weibull_x("Lomax").fix(b=1.0),
+    ],
+    "exponentiated": [
+        *("GE", "GR", "PER", "KuIE", "EGIE", g.exponentiated("LogLogistic")),
+        *(g.kumaraswamy("Exponential"), g.exponentiated_generalized("Frechet").fix(shape=2.0)),
+    ],
+    "steep": ["FWE", "RFWE", g.odd_weibull("Rayleigh"), g.gompertz("InverseExponential")],
+    "normal": ["LogNormal", g.tx("Exponential", "LogNormal", "odds")],
+    "gamma": ["Gamma", g.gamma("Weibull")],
+    "beta": ["BeIE", g.beta("Exponential")],
+    "lindley": ["Lindley", "PGR", "Lindley", "PGL", g.power_garima("Exponential").fix(alpha=1.0, lam=1.0)],
+    "tilted": ["TROWIE", g.alpha_power("Weibull"), g.truncated_rayleigh_odd_weibull("Exponential")],
+    "closed": [g.transmuted("Weibull"), g.transmuted("Exponential")],
+    "own": [CHEN, SINE, OPAQUE, g.exponentiated(CHEN)],
+}
+# Rows are padded to 128, 256, 512 and so on. Scouts get a stand-in past 512, and sums are cut past 2,048.
+FACTORS = {
+    "level": tuple(FAMILIES),
+    "rows": ("complete", "weighted", "right", "left", "interval", "truncated", "mixed"),
+    "length": (2, 9, 128, 129, 257, 513, 1025, 2049, 4097),
+    "estimator": ("mle", "mps", "ls", "wls", "cvm", "ad"),
+    "entry": ("fit", "batch", "device", "simulate", "posterior", "gof"),
+}
+_ROWS_FOR = {"simulate": ("complete", "right"), "gof": ("complete", "weighted", "right")}
+
+
+class Case(NamedTuple):
+    level: str
+    rows: str
+    length: int
+    estimator: str
+    entry: str
+
+
+def possible(case):
+    if case.estimator != "mle" and (case.rows not in ("complete", "weighted") or case.entry == "posterior"):
+        return False
+    return case.rows in _ROWS_FOR.get(case.entry, case.rows)
+
+
+def pairs(case):
+    return set(itertools.combinations(enumerate(case), 2))
+
+
+def cost(case):
+    """Roughly in seconds, so that slow levels meet long data and slow entry points as seldom as can be."""
+    weight = {"beta": 12, "gamma": 6, "lindley": 6}.get(case.level, 1)
+    runs = {"fit": 1, "gof": 1, "simulate": 0.2, "batch": 3, "device": 3, "posterior": 6}[case.entry]
+    return {"device": 8, "posterior": 4}.get(case.entry, 2) + weight * runs * case.length / 2000
+
+
+POSSIBLE = list(filter(possible, itertools.starmap(Case, itertools.product(*FACTORS.values()))))
+
+
+def covering():
+    """(case, family), chosen greedily by the new pairs that each brings for its cost."""
+    pool = [
+        (case, pairs(case), cost(case) ** 0.5) for case in random.Random(0).sample(POSSIBLE, len(POSSIBLE))
+    ]
+    turns = {level: itertools.cycle(members) for level, members in FAMILIES.items()}
+    while pool:
+        case, met, _ = max(pool, key=lambda entry: len(entry[1]) / entry[2])
+        yield case, jl.family(next(turns[case.level]))
+        pool = [(other, left, price) for other, unmet, price in pool if (left := unmet - met)]
