@@ -13,6 +13,7 @@ from jaxlife.data.sample import Kinds, Sample, as_sample
 from jaxlife.errors import DataError
 from jaxlife.estimation.climbs import Search
 from jaxlife.estimation.doubts import in_doubt
+from jaxlife.estimation.hinted import hint_reads_data
 from jaxlife.estimation.plan import Plan
 from jaxlife.execution.devices import fetch, in_parallel, local_parts
 from jaxlife.execution.kernels import as_chunk
@@ -100,7 +101,7 @@ def _fit_part(
             checked_rows(jax.tree.map(lambda c: np.asarray(c, float), columns), kinds), length, start
         )
 
-    if not (plan.compiles_whole or on_device):
+    if not (plan.compiles_whole or on_device) or (start is None and hint_reads_data(plan.family)):
         return on_host(columns, start)
     sets = plan.chunk_sets(length, start is not None)
     chunk = jax.tree.map(lambda column: as_chunk(column, sets, length), columns)

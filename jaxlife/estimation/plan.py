@@ -14,6 +14,7 @@ from jaxlife.data.sample import Kinds
 from jaxlife.errors import require_choice
 from jaxlife.estimation.climbs import pinned_values
 from jaxlife.estimation.effort import FEW_SETS, goal_for, start_count
+from jaxlife.estimation.hinted import constant_hint
 from jaxlife.estimation.search import first_effort, search
 from jaxlife.execution.devices import capacity, is_wide, padded_length, thread_count
 from jaxlife.execution.kernels import Solved, solve_whole
@@ -109,4 +110,5 @@ class Plan:
         length = data[1].shape[1] if isinstance(data, Rows) else data.lower.shape[1]
         effort = first_effort(self.family, kinds, length, start, self.thorough)
         goal = goal_for(self.family, self.task, effort)
+        start = constant_hint(self.family) if start is None else start
         return solve_whole(goal, data, shape, pinned_values(self.family), start, kinds)

@@ -7,6 +7,7 @@ from jaxlife.data.sample import Kinds
 from jaxlife.estimation import doubts
 from jaxlife.estimation.climbs import Search, pinned_values
 from jaxlife.estimation.effort import full_search, goal_for, one_climb
+from jaxlife.estimation.hinted import hints_for
 from jaxlife.execution.small_jobs import host_runner
 from jaxlife.solver import search as solver
 from jaxlife.solver.block import Block
@@ -39,4 +40,6 @@ def search(
 
 def _explore(run: Search, effort: solver.Effort, start: np.ndarray | None) -> solver.Findings:
     goal = goal_for(run.family, run.task, effort)
+    if effort.scattered:
+        start = hints_for(run.family, run.block.rows, ~np.isnan(run.block.centre))
     return solver.search(goal, host_runner(run.task), run.block, run.pinned, start)

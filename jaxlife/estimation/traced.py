@@ -16,6 +16,7 @@ from jaxlife.data.sample import Kinds, as_batch_or_sample, as_sample
 from jaxlife.estimation.batches import admit, fit_columns, fit_samples
 from jaxlife.estimation.climbs import pinned_values
 from jaxlife.estimation.effort import FEW_SETS, full_search, goal_for, one_climb
+from jaxlife.estimation.hinted import constant_hint
 from jaxlife.estimation.plan import Plan
 from jaxlife.estimation.pure import precision_of
 from jaxlife.execution.devices import is_wide
@@ -134,6 +135,7 @@ def _search(
     def run(columns: Columns, start: Any) -> tuple[Estimates, Any, Any]:
         block = make_block(checked_rows(columns, kinds), length)
         goal, runner = goal_for(family, task, effort), traced_runner(task, is_wide())
+        start = constant_hint(family) if start is None else start
         findings = search(goal, runner, block, pinned_values(family), start)
         return findings.estimates, findings.position, block.centre
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxlife.data.sample import Kinds
 from jaxlife.estimation.doubts import in_doubt
+from jaxlife.estimation.hinted import hint_reads_data
 from jaxlife.estimation.plan import Plan
 from jaxlife.execution.devices import fetch
 from jaxlife.simulation.design import Design
@@ -53,7 +54,7 @@ def run_chunk(design: Design, chunk: Chunk) -> Outcomes:
     for first in range(chunk.first, chunk.stop, sets):
         count = min(sets, chunk.stop - first)
         rows, failures = draw_rows(design, cell, first, count, (sets, length))
-        if plan.compiles_whole:
+        if plan.compiles_whole and not (start is None and hint_reads_data(plan.family)):
             solved = plan.solve(rows, (count, cell.n), start, Kinds(censored=rows.failed is not None))
             kept = solved.estimates.unconstrained, solved.errors, solved.estimates.status
             found, doubtful = fetch((kept, solved.doubtful), slice(count))

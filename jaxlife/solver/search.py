@@ -47,27 +47,30 @@ class Goal:
 
 @np.errstate(all="ignore")
 def search(goal: Goal, run: Runner, block: Block, pinned: Any, start: Any = None) -> Findings:
-    """Fit each data set. `start` is unconstrained, with NaN for no preference, and takes home's place."""
+    """Fit each data set. `start` is unconstrained, with NaN for no preference.
+
+    A single climb sets out from `start` in place of home. Scouts set out from around both.
+    """
     task, effort, xp = goal.task, goal.effort, namespace(block)
     sets = len(block.centre)
     pinned = xp.broadcast_to(pinned, (sets, len(task.model.domains))).astype(block.centre.dtype)
     problem = Problem(xp.arange(sets, dtype=np.int32), block.centre, pinned)
     rows = stand_in(block.rows, effort.stand_in) if effort.stand_in else block.rows
 
-    home = starts.central_start(goal.start_rule, block.spread)
-    origins = []
+    home, best = starts.central_start(goal.start_rule, block.spread), []
     if effort.candidates:
-        origins.append(screened(run, rows, problem, home, block, effort))
-        home = xp.where(xp.isfinite(home), home, origins[0][:, 0])
+        best.append(screened(run, rows, problem, home, block, effort))
+        home = xp.where(xp.isfinite(home), home, best[0][:, 0])
     first = home if start is None else _given_start(task, problem, home, start)
     home = xp.where(xp.isfinite(home), home, first)
-    origins = finalists = [first[:, None], *origins] if effort.scattered else [first[:, None]]
+    origins = finalists = [first[:, None]]
     if effort.scattered:
-        offsets = starts.offsets(effort.scattered, home.shape[1])[1:].astype(home.dtype)
-        scouted = _scout(
-            goal, run, rows, problem, xp.concatenate([*origins, first[:, None] + offsets], 1), home
+        offsets = starts.offsets(effort.scattered, home.shape[1]).astype(home.dtype)
+        around = [home[:, None] + offsets] + [first[:, None] + offsets[: len(offsets) // 2]] * (
+            start is not None
         )
-        # A stand-in can lack a shallow maximum that all the data have, so home is climbed in any case.
+        scouted = _scout(goal, run, rows, problem, xp.concatenate(around + best, axis=1), home)
+        # A stand-in can lack a shallow maximum that all the data have, so one climb starts afresh.
         finalists, origins = ([first[:, None]] * bool(effort.stand_in) + [each] for each in scouted)
     iterations = _FULL_CLIMB * task.optimizer.iterations
     ends = from_origins(run, block.rows, problem, xp.concatenate(finalists, 1), iterations)
@@ -85,6 +88,7 @@ def screened(run: Runner, rows: Rows, problem: Problem, home: Any, block: Block,
 def _given_start(task: Task, problem: Problem, home: Any, start: Any) -> Any:
     xp = namespace(home)
     usual = xp.stack(to_unconstrained(task.model, list(home.T), problem.centre, problem.pinned), axis=-1)
+    start = xp.asarray(start, home.dtype)
     start = xp.where(xp.isinf(start), 5.0 * xp.sign(start), start)  # at a closed end there is no slope
     chosen = xp.where(xp.isnan(start) | ~xp.isnan(problem.pinned), usual, start)
     return to_search(task.model, chosen, problem.centre)
