@@ -11,6 +11,7 @@ from benchmarks import measure
 
 NAMES = (
     "throughput",
+    "devices",
     "startup",
     "scale",
     "resilience",
@@ -19,6 +20,7 @@ NAMES = (
     "limits",
     "ranking",
     "statuses",
+    "searches",
     "quantiles",
 )
 

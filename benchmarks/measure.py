@@ -24,6 +24,13 @@ def warm(function: Callable[[], Any], repeats: int = 9) -> tuple[float, Any]:
     return statistics.median(timed(function)[0] for _ in range(repeats)), result
 
 
+def interleaved(function: Callable[[], Any], baseline: Callable[[], Any]) -> tuple[float, float]:
+    """The median warm time, and its median ratio to a baseline's. Taking turns cancels the machine's drift."""
+    function(), baseline()
+    pairs = [(timed(function)[0], timed(baseline)[0]) for _ in range(15)]
+    return statistics.median(ours for ours, _ in pairs), statistics.median(a / b for a, b in pairs)
+
+
 def python(*arguments: str, **environment: str) -> str:
     """The output of a fresh Python process."""
     command = [sys.executable, *arguments]

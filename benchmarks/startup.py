@@ -5,8 +5,9 @@ import tempfile
 from pathlib import Path
 
 import jaxlife as jl
+from benchmarks.densities import trowie
 from benchmarks.measure import python, report, timed
-from benchmarks.throughput import scipy_trowie
+from benchmarks.throughput import scipy_bfgs
 
 DESIGN = [
     (7.91, 4.03, 0.07),
@@ -35,7 +36,7 @@ def main() -> None:
         ("--help", False, 0.5),
         ("fit glass_fibre --family weibull", False, 3.5),
         ("fit glass_fibre --family pgr", False, 3.5),
-        ("compare glass_fibre", False, 10),
+        ("compare glass_fibre", False, 7),
         ("compare glass_fibre", True, 4),
     ]:
         seconds = median_seconds("-m", "jaxlife", *command.split(), cached=cached)
@@ -50,6 +51,6 @@ def main() -> None:
     study = f"import jaxlife as jl; jl.simulate({truths}, sizes={SIZES}, reps=3000).table"
     ours = median_seconds("-c", study)
     subsample = [(x, truth) for truth in DESIGN for n in SIZES for x in jl.TROWIE(*truth).sample(n, (50, n))]
-    theirs = timed(lambda: [scipy_trowie(*problem) for problem in subsample])[0] * 3000 / 50
+    theirs = timed(lambda: [scipy_bfgs(trowie, *problem) for problem in subsample])[0] * 3000 / 50
     report("the TROWIE paper's study, 72,000 fits, compilation included", ours, "s")
     report(f"  ratio to a SciPy BFGS loop ({theirs:.0f} s, from 1,200 fits)", theirs / ours, "x", least=15)

@@ -7,6 +7,7 @@ import collections
 import itertools
 import warnings
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -48,20 +49,25 @@ def is_interior(loss: Callable[[np.ndarray], float], z: np.ndarray) -> bool:
     return np.abs(np.linalg.solve(hessian, gradient)).max() < 0.02 and min(moved) > loss(z) + 1e-7
 
 
-def search(name: str, data: np.ndarray) -> tuple[float, float]:
-    """The highest log-likelihood that SciPy finds anywhere, and at an interior maximum."""
-    size, rng = len(jl.family(name).parameters), np.random.default_rng(0)
+class Rival(NamedTuple):
+    """A likelihood written apart from jaxlife: in float64, in mpmath, and its parameters' transform."""
 
-    def values(z: np.ndarray) -> np.ndarray:
-        return np.array([z[0], np.exp(z[1])]) if name == "LogNormal" else np.exp(z)
+    loglik: Callable[[np.ndarray], float]
+    exact: Callable[[np.ndarray], float]
+    values: Callable[[np.ndarray], np.ndarray] = np.exp
+
+
+def search(rival: Rival, size: int) -> tuple[float, float]:
+    """The highest log-likelihood that SciPy finds anywhere, and at an interior maximum."""
+    rng, values = np.random.default_rng(0), rival.values
 
     def loss(z: np.ndarray) -> float:
-        total = -LOGPDF[name](data, *values(z)).sum()
+        total = -rival.loglik(values(z))
         return total if np.isfinite(total) and np.abs(z).max() < WALL else 1e300
 
     def is_exact(z: np.ndarray) -> bool:
         """Rounding noise on a ridge or a plateau makes dips that pass for maxima."""
-        return abs(exact_loglik(name, values(z), data) + loss(z)) < 1e-9
+        return abs(rival.exact(values(z)) + loss(z)) < 1e-9
 
     pool = sorted(rng.normal(size=(400 * size, size)) * 3, key=loss)
     ends = []
@@ -69,36 +75,47 @@ def search(name: str, data: np.ndarray) -> tuple[float, float]:
         rough = optimize.minimize(loss, start, method="Nelder-Mead", options={"xatol": 1e-5, "fatol": 1e-9})
         ends.append(min(rough, optimize.minimize(loss, rough.x), key=lambda end: end.fun))
     distinct = sorted({round(end.fun, 4): end.x for end in sorted(ends, key=lambda end: -end.fun)}.items())
-    highest = max(exact_loglik(name, values(z), data) for _, z in distinct[:3])
-    maxima = (
-        exact_loglik(name, values(z), data) for _, z in distinct if is_interior(loss, z) and is_exact(z)
-    )
+    highest = max(rival.exact(values(z)) for _, z in distinct[:3])
+    maxima = (rival.exact(values(z)) for _, z in distinct if is_interior(loss, z) and is_exact(z))
     interior = next(maxima, -np.inf)
     return highest, interior
 
 
+def judged(label: str, family: jl.Family, data: object, rival: Rival) -> tuple[str, bool, bool]:
+    """Our status, whether SciPy found our maximum too, and whether it found something that contradicts us."""
+    with warnings.catch_warnings(action="ignore"):
+        fit, (highest, interior) = jl.fit(family, data), search(rival, len(family.parameters))
+    exact = rival.exact(np.array(list(fit.params.values()))) if fit.converged else fit.loglik
+    faults = {
+        "a higher point": fit.status != "local_maximum" and highest > fit.loglik + 1e-6,
+        "a better interior maximum": interior > (fit.loglik + 1e-6 if fit.converged else -np.inf),
+        "another value in mpmath": abs(exact - fit.loglik) > 1e-7,
+        "no status": fit.status == "not_converged",
+    }
+    if found := [fault for fault, present in faults.items() if present]:
+        print(f"{label}: {fit.status} at {fit.loglik:.6f}, but {found}: {highest}, {interior}", flush=True)
+    return fit.status, fit.converged and abs(max(interior, -1e9) - fit.loglik) < 1e-4, bool(found)
+
+
+def summarise(verdicts: list[tuple[str, bool, bool]]) -> None:
+    """Report what `judged` returned for many pairs."""
+    statuses, matched, contradicted = zip(*verdicts, strict=True)
+    print(", ".join(f"{count} {status}" for status, count in collections.Counter(statuses).most_common()))
+    report("interior maxima that SciPy found too", sum(matched))
+    report(f"pairs contradicted, of {len(verdicts)}", sum(contradicted), most=0)
+
+
+def named_pair(name: str, dataset: str) -> tuple[str, bool, bool]:
+    """A named family on a bundled data set."""
+    data = jl.datasets.load(dataset)
+    rival = Rival(
+        lambda values: LOGPDF[name](data, *values).sum(), lambda values: exact_loglik(name, values, data)
+    )
+    if name == "LogNormal":
+        rival = rival._replace(values=lambda z: np.array([z[0], np.exp(z[1])]))
+    return judged(f"{name} on {dataset}", jl.family(name), data, rival)
+
+
 def main() -> None:
     """Print each pair on which SciPy found something that contradicts our status."""
-    counts: collections.Counter[str] = collections.Counter()
-    contradicted = matched = 0
-    for name, dataset in itertools.product(jl.families(), jl.datasets.names()):
-        data = jl.datasets.load(dataset)
-        with warnings.catch_warnings(action="ignore"):
-            fit, (highest, interior) = jl.fit(name, data), search(name, data)
-        counts[fit.status] += 1
-        matched += abs(max(interior, -1e9) - fit.loglik) < 1e-4 and fit.converged
-        faults = {
-            "a higher point": fit.status != "local_maximum" and highest > fit.loglik + 1e-6,
-            "a better interior maximum": interior > (fit.loglik + 1e-6 if fit.converged else -np.inf),
-            "another value in mpmath": fit.converged
-            and abs(exact_loglik(name, np.array(list(fit.params.values())), data) - fit.loglik) > 1e-7,
-            "no status": fit.status == "not_converged",
-        }
-        if found := [fault for fault, present in faults.items() if present]:
-            contradicted += 1
-            print(
-                f"{name} on {dataset}: {fit.status} at {fit.loglik:.6f}, but {found}: {highest}, {interior}"
-            )
-    print(", ".join(f"{count} {status}" for status, count in counts.most_common()))
-    report("interior maxima that SciPy found too", matched)
-    report(f"pairs contradicted, of {counts.total()}", contradicted, most=0)
+    summarise(list(itertools.starmap(named_pair, itertools.product(jl.families(), jl.datasets.names()))))

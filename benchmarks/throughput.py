@@ -1,10 +1,12 @@
 """Warm batches, with standard errors, beside loops over other tools."""
 
+import functools
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +18,23 @@ from scipy import optimize, stats
 
 import jaxlife as jl
 from benchmarks.densities import trowie
-from benchmarks.measure import report, timed, warm
+from benchmarks.measure import interleaved, report, timed, warm
 
 HERE = Path(__file__).parent
 TRUTH = {"theta": 3.75, "beta": 0.53, "lam": 2.09}
 START = {name: 1.2 * value for name, value in TRUTH.items()}
 
 
-def scipy_trowie(data: np.ndarray, start: Any) -> float:
+def scipy_bfgs(logpdf: Callable[..., Any], data: np.ndarray, start: Any) -> float:
     """The log-likelihood that BFGS reaches, on log parameters."""
     with np.errstate(all="ignore"):
-        return -optimize.minimize(lambda z: -trowie(data, *np.exp(z)).sum(), np.log(start), method="BFGS").fun
+        return -optimize.minimize(lambda z: -logpdf(data, *np.exp(z)).sum(), np.log(start), method="BFGS").fun
+
+
+def chen_density(x: np.ndarray, lam: float, beta: float) -> np.ndarray:
+    """The log-density."""
+    power = x**beta
+    return np.log(lam * beta * power / x) + power - lam * np.expm1(power)
 
 
 def beside(
@@ -80,40 +88,79 @@ def vmapped_lbfgs(data: Any) -> Any:
     return -loss(jax.lax.while_loop(going, step, (start, solver.init(start)))[0])
 
 
-def fit_with_errors(family: Any, data: np.ndarray, start: dict | None = None) -> Any:
+def fit_with_errors(family: Any, data: Any, start: dict | None = None) -> Any:
     """The timed work: checks, fits, statuses and standard errors."""
     batch = jl.fit_batch(family, data, start=start)
     _ = batch.params, batch.se, batch.status
     return batch
 
 
-def main() -> None:
-    """Weibull, TROWIE, and the bootstrap test."""
-    print(f"JAX back end: {jax.default_backend()}")
+def weibull() -> None:
+    """Built in and written as a formula, complete and censored."""
     data = jl.Weibull(1.5, 2.0).sample(0, (20_000, 100))
-    seconds, batch = warm(lambda: fit_with_errors(jl.Weibull, data))
+    seconds, batch = warm(lambda: fit_with_errors(jl.Weibull, data), 21)
     report("Weibull, 20,000 sets of 100, no start: a fit", (ours := seconds / len(data)) * 1e6, "us")
     seconds, fits = timed(lambda: [stats.weibull_min.fit(x, floc=0) for x in data[:1000]])
     logliks = np.array([stats.weibull_min.logpdf(x, *fit).sum() for x, fit in zip(data, fits, strict=False)])
-    beside("scipy weibull_min.fit", seconds, logliks, ours, batch, least=500)
+    beside("scipy weibull_min.fit", seconds, logliks, ours, batch, least=1500)
+    loop = seconds / len(fits)
     for peer, count in (("R survreg", 1000), ("surpyval", 100), ("reliability", 100), ("lifelines", 100)):
         external(peer, data[:count], ours, batch)
 
+    stop = jl.Weibull(1.5, 3.5).sample(1, data.shape)
+    time, event, start = np.minimum(data, stop), data <= stop, {"shape": 1.8, "scale": 2.4}
+    own = jl.Family.from_cumhazard("Own", lambda x, shape, scale: (x / scale) ** shape, ("shape", "scale"))
+
+    def plain(family: Any, start: dict | None = None) -> Callable[[], Any]:
+        return lambda: fit_with_errors(family, data, start)
+
+    def censored(family: Any) -> Callable[[], Any]:
+        return lambda: fit_with_errors(family, jl.Sample(time, event))
+
+    for label, function, baseline, most in [
+        ("30% censored, building the Sample included", censored(jl.Weibull), plain(jl.Weibull), 2),
+        ("written with from_cumhazard, from a start", plain(own, start), plain(jl.Weibull, start), 2.5),
+    ]:
+        seconds, ratio = interleaved(function, baseline)
+        report(f"Weibull, {label}: a fit", seconds / len(data) * 1e6, "us")
+        report("  over the time of the built-in family on complete data", ratio, "x", most=most)
+    seconds, found = warm(plain(own), 3)
+    report("Weibull written with from_cumhazard, no start: a fit", seconds / len(data) * 1e6, "us")
+    report("  ratio to scipy weibull_min.fit", loop / (seconds / len(data)), "x", least=15)
+    report("  largest shortfall in log-likelihood", (batch.loglik - found.loglik).max(), most=1e-8)
+    report("  the same, 30% censored: a fit", warm(censored(own), 3)[0] / len(data) * 1e6, "us")
+
+
+def chen() -> None:
+    """A family of one's own that has no scale parameter."""
+    family = jl.Family.from_cumhazard("Chen", lambda x, lam, beta: lam * jnp.expm1(x**beta), ("lam", "beta"))
+    data, start = family(0.5, 0.8).sample(0, (6000, 100)), {"lam": 0.6, "beta": 0.96}
+    seconds, fits = timed(lambda: [scipy_bfgs(chen_density, x, list(start.values())) for x in data[:500]])
+    for label, given in (("from a start", start), ("no start", None)):
+        ours, batch = warm(functools.partial(fit_with_errors, family, data, given), 3)
+        report(f"Chen's family, 6,000 sets of 100, {label}: a fit", ours / len(data) * 1e6, "us")
+        beside("scipy minimize, BFGS, from the start", seconds, np.array(fits), ours / len(data), batch)
+
+
+def trowie_batches() -> None:
+    """From one start, and with the default search."""
     data = jl.TROWIE(**TRUTH).sample(0, (6000, 120))
     seconds, batch = warm(lambda: fit_with_errors(jl.TROWIE, data, START))
     report("TROWIE, 6,000 sets of 120, one start: a fit", (ours := seconds / len(data)) * 1e6, "us")
-    seconds, fits = timed(lambda: [scipy_trowie(x, list(START.values())) for x in data[:1000]])
-    beside("scipy minimize, BFGS", seconds, np.array(fits), ours, batch, least=100)
+    loop, fits = timed(lambda: [scipy_bfgs(trowie, x, list(START.values())) for x in data[:1000]])
+    beside("scipy minimize, BFGS", loop, np.array(fits), ours, batch, least=350)
     external("R optim", data[:1000], ours, batch)
     with jax.enable_x64(True):
         solve = jax.jit(jax.vmap(vmapped_lbfgs))
         beside("vmap of optax.lbfgs", *warm(lambda: np.asarray(solve(data[:512])), 1), ours, batch)
-    report(
-        "TROWIE, the full search: a fit",
-        warm(lambda: fit_with_errors(jl.TROWIE, data[:500]), 1)[0] / 500 * 1e6,
-        "us",
-    )
+    for count in (6000, 1000):
+        seconds, batch = warm(functools.partial(fit_with_errors, jl.TROWIE, data[:count]), 3)
+        report(f"TROWIE, {count:,} sets, no start: a fit", (ours := seconds / count) * 1e6, "us")
+        beside("scipy minimize, BFGS, from the one start", loop, np.array(fits), ours, batch, least=20)
 
+
+def bootstrap_test() -> None:
+    """`gof` beside SciPy's."""
     sample = jl.Weibull(5.8, 1.6).sample(0, 63)
     fit = jl.fit(jl.Weibull, sample)
     ours, table = warm(lambda: fit.gof(n_boot=999))
@@ -122,3 +169,12 @@ def main() -> None:
     report("gof(n_boot=999), Weibull, n = 63, five statistics", ours * 1e3, "ms")
     report("  ratio to scipy goodness_of_fit, one statistic", seconds / ours, "x", least=100)
     report("  difference between the AD p-values", abs(table.p_value["ad"] - theirs.pvalue), most=0.07)
+
+
+def main() -> None:
+    """Weibull, Chen's family, TROWIE, and the bootstrap test."""
+    print(f"JAX back end: {jax.default_backend()}")
+    weibull()
+    chen()
+    trowie_batches()
+    bootstrap_test()

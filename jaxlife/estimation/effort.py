@@ -45,6 +45,14 @@ def full_search(family: Family, kinds: Kinds, length: int, thorough: bool) -> Ef
     return Effort(count, *screening, size if 2 * size <= length else 0, True, 2, 2)
 
 
+def second_search(family: Family, kinds: Kinds, length: int, thorough: bool) -> Effort:
+    """The search for a data set that the first left in doubt."""
+    utmost = full_search(family, kinds, length, thorough=True)
+    return (
+        utmost if thorough else utmost._replace(scattered=2 * start_count(family, False), screened=4, edges=2)
+    )
+
+
 def goal_for(family: Family, task: Task, effort: Effort) -> Goal:
     """The goal, under a lineage that `fix` and `rename` do not change."""
     return Goal(task, effort, repr(_lineage(family._recipe)), family._start)

@@ -6,13 +6,13 @@ from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Kinds
 from jaxlife.estimation import doubts
 from jaxlife.estimation.climbs import Search, pinned_values
-from jaxlife.estimation.effort import full_search, goal_for, one_climb
+from jaxlife.estimation.effort import full_search, goal_for, one_climb, second_search
 from jaxlife.estimation.hinted import hints_for
 from jaxlife.execution.small_jobs import host_runner
 from jaxlife.solver import search as solver
 from jaxlife.solver.block import Block
 from jaxlife.solver.objective import Task
-from jaxlife.solver.rows import put
+from jaxlife.solver.rows import put, take
 from jaxlife.solver.status import Estimates
 
 
@@ -32,9 +32,11 @@ def search(
     run, length = Search.over(family, task, block), block.rows.time.shape[1]
     effort = first_effort(family, block.rows.kinds, length, start, thorough)
     findings = _explore(run, effort, start)
-    utmost = full_search(family, block.rows.kinds, length, thorough=True)
-    if start is None and effort != utmost and (rest := np.flatnonzero(findings.doubtful)).size:
-        put(findings, rest, _explore(run.subset(rest), utmost, None))
+    second = second_search(family, block.rows.kinds, length, thorough)
+    if start is None and effort != second and (rest := np.flatnonzero(findings.doubtful)).size:
+        again = _explore(run.subset(rest), second, None)
+        lost = findings.estimates.converged[rest] & ~again.estimates.converged
+        put(findings, rest[~lost], take(again, ~lost))
     return doubts.settled(run, findings)
 
 

@@ -35,18 +35,20 @@ class Solved(NamedTuple):
     estimates: Estimates
     doubtful: Any
     errors: Any  # of the unconstrained estimates
-    work: Any  # the lane-steps that served a climb, and all that were spent
+    work: (
+        Any  # the lane-steps that served a climb, all that were spent, and the rows that the first evaluated
+    )
 
 
 def traced_runner(task: Task, wide: bool, tally: list | None = None) -> Runner:
-    """Climbs inside a trace. Each call adds its useful and its spent lane-steps to `tally`."""
+    """Climbs inside a trace. Each call adds its work, as in `Solved`, to `tally`."""
 
     def run(rows: Rows, queue: Queue) -> End:
         climbs, size = queue.start.shape
         records, spent = side_by_side(task, lane_counts(wide, climbs, rows.time.shape[1]), rows, queue)
         end = unpack(records, size)
         if tally is not None:
-            tally.append(jnp.stack([end.count.sum(), spent]))
+            tally.append(jnp.stack([useful := end.count.sum(), spent, useful * rows.time.shape[1]]))
         return end
 
     return run

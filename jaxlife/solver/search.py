@@ -100,7 +100,7 @@ def _scout(goal: Goal, run: Runner, rows: Rows, problem: Problem, origins: Any, 
     iterations, slack = goal.task.optimizer.iterations, 0.0
     window = np.inf
     if effort.hasty:
-        iterations, slack, window = iterations // 8, 1e-3, 3 + 0.03 * rows.weight.sum(axis=1, keepdims=True)
+        iterations, slack, window = iterations // 3, 1e-3, 3 + 0.03 * rows.weight.sum(axis=1, keepdims=True)
     ends = from_origins(run, rows, problem, origins, iterations, slack)
     index, taken = _finalists(ends, home, effort, max(5 * slack, 1e-4), window)
     positions, origins = (

@@ -29,7 +29,7 @@ def calls(monkeypatch):
 def test_a_study_keeps_its_lanes_busy_and_its_answers(calls, monkeypatch):
     wide = jl.simulate(TROWIE, sizes=[30], reps=500).replicates
     assert [kernel for kernel, *_ in calls] == [draws.draw, kernels.whole_search]
-    useful, spent = np.asarray(calls[1][-1].work)
+    useful, spent, _ = np.asarray(calls[1][-1].work)
     assert useful / spent > 0.6
     monkeypatch.setenv("JAXLIFE_STRATEGY", "serial")
     serial = jl.simulate(TROWIE, sizes=[30], reps=500).replicates
