@@ -1,4 +1,4 @@
-"""What a study would cost an accelerator in traffic and idle lanes, and how near a batch is to its arithmetic."""
+"""A study's traffic and idle lanes on an accelerator, and how near a batch is to its arithmetic."""
 
 import functools
 import os

@@ -25,7 +25,7 @@ def warm(function: Callable[[], Any], repeats: int = 9) -> tuple[float, Any]:
 
 
 def interleaved(function: Callable[[], Any], baseline: Callable[[], Any]) -> tuple[float, float]:
-    """The median warm time, and its median ratio to a baseline's. Taking turns cancels the machine's drift."""
+    """The median warm time, and its median ratio to a baseline's. Taking turns cancels drift."""
     function(), baseline()
     pairs = [(timed(function)[0], timed(baseline)[0]) for _ in range(15)]
     return statistics.median(ours for ours, _ in pairs), statistics.median(a / b for a, b in pairs)

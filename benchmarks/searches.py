@@ -1,6 +1,6 @@
 """Composed families and users' formulas against an independent search; and batches against single fits.
 
-The data are the bundled sets, or the CSV files in the folder that `SAMPLES` names, and a censored copy of each.
+The data are the bundled sets, or the CSV files in the folder that `SAMPLES` names, and censored copies.
 """
 
 import os
@@ -52,13 +52,13 @@ CUMHAZARDS: dict[str, tuple[tuple[str, ...], Callable[..., Any]]] = {
 
 
 class ComplexStep:
-    """NumPy's functions for a tiny imaginary part, which carries the derivative. Its own log1p loses digits."""
+    """NumPy's functions for a tiny imaginary part, which carries the derivative."""
 
     exp, expm1, log = np.exp, np.expm1, np.log
 
     @staticmethod
     def log1p(z: Any) -> Any:
-        """log(1 + z)."""
+        """NumPy's own loses digits."""
         return np.log1p(z.real) + 1j * z.imag / (1 + z.real)
 
 

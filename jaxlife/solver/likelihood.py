@@ -15,7 +15,7 @@ from jaxlife.solver.rows import Rows, cleaned, make_rows, typical_time
 
 Curve = Callable[[Any], State]  # a model at given parameters, as a function of log time
 _OVERFLOWING = 1e15
-_SLIVER = {8: 1e-6, 4: 1e-3}  # the share of its tail that an interval holds, by bytes of precision
+_SLIVER = {8: 1e-6, 4: 3e-4}  # in log time, by bytes of precision
 
 
 def row_logliks(curve: Curve, rows: Rows) -> Number:
@@ -27,13 +27,19 @@ def row_logliks(curve: Curve, rows: Rows) -> Number:
         spare, loglik = rows.time, curve(rows.time).logpdf()
     else:
         spare, positive = typical_time(rows), rows.time > -np.inf
-        start = curve(where(positive, rows.time, spare))
-        log_survival = where(positive, start.logsf(), 0.0)
-        loglik = where(rows.failed, start.logpdf(), log_survival)
+        time, exact, log_width = where(positive, rows.time, spare), rows.failed, 0.0
         if rows.upper is not None:
-            bounded = rows.upper < np.inf
+            # Across a sliver of an interval the two tails cancel, but the density is as good as constant.
+            sliver = positive & (rows.upper - time < _SLIVER[time.dtype.itemsize])
+            span = where(sliver, rows.upper - time, 1.0) + np.finfo(time.dtype).tiny
+            log_width = where(sliver, spare + log(span), 0.0)
+            time, exact = where(sliver, spare, time), exact | sliver
+        start = curve(time)
+        loglik = where(exact, start.logpdf() + log_width, where(positive, start.logsf(), 0.0))
+        if rows.upper is not None:
+            bounded = (rows.upper < np.inf) & ~exact
             end = curve(where(bounded, rows.upper, spare))
-            between = log_between(start, end, bounded & positive, rows)
+            between = log_between(start, end, bounded & positive)
             loglik = where(bounded, where(positive, between, end.logcdf()), loglik)
     if rows.entry is not None:
         delayed = rows.entry > -np.inf
@@ -62,18 +68,11 @@ def counted_rows(curve: Curve, columns: Columns, kinds: Kinds, weights_vary: boo
     return rows_where(counts)
 
 
-def log_between(start: State, end: State, wanted: Any, rows: Rows) -> Number:
-    """log(F(end) - F(start)) for the wanted rows, from whichever tail is nearer."""
+def log_between(start: State, end: State, wanted: Any) -> Number:
+    """log(F(end) - F(start)), from whichever tail is nearer."""
     start_sf, end_cdf = start.logsf(), end.logcdf()
     late = value_of(start_sf) < value_of(end_cdf)
     gap = where(late, end.logsf() - start_sf, start.logcdf() - end_cdf)
-    # Across a sliver the two tails cancel, but the density is as good as constant.
-    begins = where(wanted, rows.time, 0.0)
-    span = where(wanted, rows.upper, 1.0) - begins
-    thin = _SLIVER[value_of(gap).dtype.itemsize]
-    sliver = wanted & (value_of(gap) > -thin) & (span < 100 * thin)
-    log_width = begins + span / 2 + log(where(span > 0, span, thin * thin))
     # Where the far end's tail has overflowed, it takes nothing away.
-    counts = wanted & (value_of(gap) != -np.inf) & ~sliver
-    difference = where(late, start_sf, end_cdf) + where(counts, log1mexp(where(counts, gap, -1.0)), 0.0)
-    return where(sliver, 0.5 * (start.logpdf() + end.logpdf()) + log_width, difference)
+    counts = wanted & (value_of(gap) != -np.inf)
+    return where(late, start_sf, end_cdf) + where(counts, log1mexp(where(counts, gap, -1.0)), 0.0)
