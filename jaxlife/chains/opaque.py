@@ -13,6 +13,7 @@ from jax.extend import core
 from jaxlife.chains.curved_steps import UsersStep
 from jaxlife.chains.scales import Deferred, State
 from jaxlife.chains.terms import Coefficient
+from jaxlife.numerics.backend import detached
 from jaxlife.numerics.jet import lifted, partial_derivative, value_of, where
 from jaxlife.numerics.precision import compute, float64
 
@@ -31,6 +32,7 @@ class UserFunction(UsersStep):
     keywords: tuple[str, ...] | None
     is_cdf: bool
     peeled: bool = False  # the function is a cdf, but `call` gives the cumulative hazard inside it
+    logged: tuple[bool, ...] = ()  # the parameters that `_logs` takes as logs, so that tiny ones have slopes
 
     @property
     def runs_user_code(self) -> bool:
@@ -57,6 +59,7 @@ class UserFunction(UsersStep):
 
     def _logs(self, log_x: Any, *values: Any) -> tuple[Any, Any, Any]:
         """log H, the log of its derivative in log x, and the log-density of log x."""
+        values = tuple(jnp.exp(v) if is_log else v for v, is_log in zip(values, self.logged, strict=True))
         log_x = jnp.broadcast_to(log_x, jnp.broadcast_shapes(*map(jnp.shape, (log_x, *values))))
         x = jnp.exp(log_x)
         height, slope = jax.jvp(lambda at: self.call(at, *values), (x,), (jnp.ones_like(x),))
@@ -75,8 +78,9 @@ class UserFunction(UsersStep):
         take that for a likelihood without bound.
         """
         x = jnp.exp(jnp.broadcast_to(log_x, jnp.broadcast_shapes(*map(jnp.shape, (log_x, *values)))))
-        if x.dtype != jnp.float64:
-            return 0 * x, 0 * x
+        if x.dtype != jnp.float64:  # too coarse for the differences below
+            spent = self.is_cdf & (self.call(x, *values) > 1 - 3e-4)
+            return jnp.zeros_like(x), jnp.where(spent, jnp.nan, jnp.zeros_like(x))
         height, rise = jax.jvp(lambda at: self.call(at, *values), (x,), (x * _NUDGE,))
         ahead, behind = (self.call(x * (1 + side * _NUDGE), *values) for side in (1, -1))
         # At a kink, one of the three differences is right.
@@ -88,9 +92,8 @@ class UserFunction(UsersStep):
     def forward(self, state: State, *coefficients: Coefficient) -> State:
         time = state.on(self.reads)
         arguments = [time.value, *(coefficient.value for coefficient in coefficients)]
-        with _explained():
-            value, log_derivative, log_density = lifted(self._logs, arguments)
-        absolute, relative = lifted(self._rounding, list(map(value_of, arguments)))
+        value, log_derivative, log_density = self._in_logs(time.value, coefficients)
+        absolute, relative = lifted(self._rounding, detached(list(map(value_of, arguments))))
         level = time.moved(value, log_derivative, scale=self.writes)
         return Deferred(
             lambda: level.moved(value + relative),
@@ -110,7 +113,14 @@ class UserFunction(UsersStep):
             return compute(jax.jit(expand), *np.broadcast_arrays(np.exp(log_time), *values))
 
     def curve(self, value: Any, *coefficients: Coefficient) -> tuple[Any, Any]:
-        return lifted(self._logs, [value, *(coefficient.value for coefficient in coefficients)])[:2]
+        return self._in_logs(value, coefficients)[:2]
+
+    def _in_logs(self, log_time: Any, coefficients: tuple[Coefficient, ...]) -> tuple:
+        step = replace(self, logged=tuple(each.log is not None for each in coefficients))
+        with _explained():
+            return lifted(
+                step._logs, [log_time, *(c.value if c.log is None else c.log for c in coefficients)]
+            )
 
 
 def _cumhazard_within(cdf: Callable[..., Any], *arguments: Any) -> Any | None:

@@ -167,3 +167,14 @@ def test_the_general_path_keeps_a_tail_that_is_subtracted_from_one():
         1.0
     )
     assert d.logsf(30.0) == pytest.approx(-930.0)
+
+
+def test_the_general_path_fits_a_tiny_parameter():
+    def cumhazard(x, lam, k):
+        return lam * jnp.sum(x[..., None] ** k[..., None] * jnp.full(2, 0.5), -1)
+
+    times = 1000 * np.random.default_rng(1).weibull(70, 40)
+    fit = jl.fit(from_cumhazard("Summed", cumhazard, ("lam", "k")), times)
+    shape, _, scale = stats.weibull_min.fit(times, floc=0)
+    assert fit.converged
+    assert fit.loglik == pytest.approx(stats.weibull_min.logpdf(times, shape, scale=scale).sum(), abs=1e-5)

@@ -30,7 +30,7 @@ def member(name, seed=0):
     return family(*(family._domain(key).constrain(rng.uniform(-1, 1.2)) for key in family.parameters))
 
 
-@mp.workdps(150)
+@mp.workdps(240)
 def exact_logs(name, x, values):
     def tails(at):
         height = FORMULAS[name](zoo.MPMATH, at, *map(mp.mpf, values))
@@ -87,6 +87,6 @@ def test_a_result_is_right_or_is_nan_with_a_warning(name):
             warnings.simplefilter("always")
             found = getattr(d, function)(x)
         kept = ~np.isnan(found)
-        assert kept[x > 1e-4].all()
+        assert kept[expected[1] > -9].all()
         assert len(said) == (not kept.all())
         assert found[kept] == pytest.approx(right[kept], rel=1e-6, abs=1e-6), function

@@ -60,6 +60,7 @@ def W(m, x, k):
 CUMHAZARDS = {
     "weibull": lambda m, x, k, s: (x / s) ** k,
     "additive": lambda m, x, a, b, c, d: a * x**b + c * x**d,
+    "steep": lambda m, x, a: a * (x / 1000) ** 150,
     "chen": lambda m, x, a, b: a * (m.exp(x**b) - 1),
     "gompertz": lambda m, x, a, b: b / a * (m.exp(a * x) - 1),
     "makeham": lambda m, x, a, b, c: c * x + b * m.exp(a * x) / a - b / a,
@@ -145,6 +146,9 @@ CDFS = {
 }
 # These may cancel at one end between terms that have no addition formula.
 LOSSY = {
+    "tenth stage": lambda m, x, a: (
+        1 - m.exp(-5 * a * x) * sum((5 * a * x) ** j / math.factorial(j) for j in range(10))
+    ),
     "two stages": lambda m, x, a, b: 1 - (b * m.exp(-a * x) - a * m.exp(-b * x)) / (b - a),
     "truncated normal": lambda m, x, mu, s: (m.Phi((x - mu) / s) - m.Phi(-mu / s)) / (1 - m.Phi(-mu / s)),
     "wald": lambda m, x, a, b: (

@@ -70,7 +70,10 @@ def power(base: Operand, exponent: Operand) -> Node:
     k, (coefficient, factors) = exponent.data[0], factors_of(base)
     if k % 1 and factors and not (coefficient > 0 and all(each.sign for each in factors)):
         return product(1.0, {base: k}) if base.sign >= 0 else const(math.nan)
-    return product(_folded(np.power, coefficient, k), {each: own * k for each, own in factors.items()})
+    raised = _folded(np.power, coefficient, k)
+    if factors and not 1e-150 < abs(raised) < 1e150:  # as in (x/1000)**150, which only logs can hold
+        return product((base.sign or 1.0) ** k, {base: k})
+    return product(raised, {each: own * k for each, own in factors.items()})
 
 
 def subtract(left: Operand, right: Operand) -> Node:

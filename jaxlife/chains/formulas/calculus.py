@@ -60,21 +60,19 @@ def derivative(root: Node) -> Node:
     return of(root)
 
 
-def rounding_error(root: Node) -> Node:
+@functools.lru_cache(maxsize=4096)
+def rounding_error(node: Node) -> Node:
     """The absolute error that comes of cancellation, in units of the precision. ZERO if there is none."""
-
-    @functools.cache
-    def of(node: Node) -> Node:
-        if node.op == "select":
-            return select(node.args[0], *map(of, node.args[1:]))
-        inherited = [multiply(magnitude(slope), of(arg)) for arg, slope in _partials(node) if of(arg) != ZERO]
-        if node.op == "log" and len(node.args) == 2:
-            return select(greater(NEAR_ZERO, magnitude(node.args[1])), of(node.args[1]), add(*inherited))
-        if node.varies and _may_vanish_by_rounding(node):
-            inherited.append(magnitude(node.args[0]) if node.op == "sin" else ONE)
-        return add(*inherited, *(map(magnitude, node.args) if node.cancels else ()))
-
-    return of(root)
+    errors = {arg: rounding_error(arg) for arg in node.args[node.op == "select" :]}
+    if node.op == "select":
+        return select(node.args[0], *map(errors.__getitem__, node.args[1:]))
+    inexact = _partials(node) if set(errors.values()) - {ZERO} else []
+    parts = [multiply(magnitude(slope), errors[arg]) for arg, slope in inexact if errors[arg] != ZERO]
+    if node.op == "log" and len(node.args) == 2:
+        return select(greater(NEAR_ZERO, magnitude(node.args[1])), errors[node.args[1]], add(*parts))
+    if node.varies and _may_vanish_by_rounding(node):
+        parts.append(magnitude(node.args[0]) if node.op == "sin" else ONE)
+    return add(*parts, *(map(magnitude, node.args) if node.cancels else ()))
 
 
 def _may_vanish_by_rounding(node: Node) -> bool:

@@ -5,6 +5,8 @@ is then split into its limit and its departure from that, the limits are seen to
 remain.
 """
 
+import functools
+
 from jaxlife.chains.formulas.algebra import (
     applied,
     cos,
@@ -18,20 +20,21 @@ from jaxlife.chains.formulas.algebra import (
     subtract,
 )
 from jaxlife.chains.formulas.calculus import derivative, rounding_error
-from jaxlife.chains.formulas.nodes import ONE, ZERO, Node
+from jaxlife.chains.formulas.nodes import ONE, ZERO, Node, flattened
 from jaxlife.chains.formulas.probe import EARLY, LATE, Probe
 from jaxlife.chains.formulas.series import as_series, without_cancellation
 from jaxlife.chains.formulas.splits import Splitter
 
 _SWAMPED = 12.0  # the log of a loss of five digits
-_MAX_REWRITES = 60  # a formula that needs more keeps its remaining sums, and their check
+# The work has a bound. A formula that needs more keeps its remaining sums, and their check.
+_MAX_REWRITES, _MAX_SERIES, _MAX_NODES = 60, 6, 120
 
 
 class Rewriter:
     """Rewrites the expressions of one formula."""
 
     def __init__(self, probe: Probe) -> None:
-        self._probe, self._rewrites = probe, 0
+        self._probe, self._rewrites, self._series = probe, 0, 0
         self._done: dict[Node, Node] = {}
         splitter = Splitter(probe)
         self._split, self._with_leader = splitter.split, splitter.with_leader
@@ -74,7 +77,11 @@ class Rewriter:
             return self.exact(shorter)
         if node.op == "sin" and node.varies:
             return self._of_sine(node)
-        if not (node.mixed and node.varies) or self._rewrites > _MAX_REWRITES:
+        if (
+            not (node.mixed and node.varies)
+            or self._rewrites > _MAX_REWRITES
+            or _size(node) > _MAX_NODES * len(node.args) // 2
+        ):
             return node
         if fraction := without_cancellation(node):
             self._rewrites += 1
@@ -90,11 +97,15 @@ class Rewriter:
 
     def _with_series(self, total: Node) -> Node:
         """Where even the departures cancel, their series may do so symbolically."""
-        for end in (LATE, EARLY):
+        for end in (LATE, EARLY) if self._series < _MAX_SERIES else ():
             if self._probe.loss(total, end) > _SWAMPED:
-                self._rewrites += 1
-                found = as_series(total, lambda u, end=end: self._probe.trend(u, end) == -1)  # type: ignore[misc]
-                if found and self._probe.loss(found[0], end) <= _SWAMPED:
+                self._series += 1
+                vanishes = functools.partial(self._vanishes, end)
+                found, short = as_series(total, vanishes), as_series(total, vanishes, order=4)
+                if not (found and short) or self._probe.loss(found[0], end) > _SWAMPED:
+                    continue
+                # If all the orders that were kept cancel, what remains is only the error of stopping there.
+                if self._probe.trend(divide(found[0], short[0]), end) == 0:
                     return select(found[1], found[0], total)
         return total
 
@@ -111,6 +122,9 @@ class Rewriter:
             return True
         splits = (self._split(exact, end) for end in (EARLY, LATE) if exact.varies)
         return any(split and split.limit == ONE for split in splits)
+
+    def _vanishes(self, end: int, node: Node) -> bool:
+        return self._probe.trend(node, end) == -1
 
     def _shortened(self, node: Node) -> Node | None:
         """e^y/(1 + e^y) as 1/(1 + e^-y), where otherwise two huge logarithms would cancel."""
@@ -140,6 +154,10 @@ class Rewriter:
             return None
         limits = (self._split(term, end) for term in total.args if term.varies)
         return split.departure if any(each and each.limit != ZERO for each in limits) else None
+
+
+def _size(node: Node) -> int:
+    return len(flattened([node])[0])
 
 
 def _count_varying(node: Node) -> int:

@@ -44,7 +44,7 @@ def without_cancellation(total: Node) -> Node | None:
     return None
 
 
-def as_series(total: Node, vanishes: Callable[[Node], bool]) -> tuple[Node, Node] | None:
+def as_series(total: Node, vanishes: Callable[[Node], bool], order: int = 7) -> tuple[Node, Node] | None:
     """A sum such as 1 - (1 + y) e^-y in powers of what vanishes, and the condition under which that holds."""
     small: dict[Node, None] = {}
 
@@ -54,7 +54,8 @@ def as_series(total: Node, vanishes: Callable[[Node], bool]) -> tuple[Node, Node
             u = multiply(k if whole else 1.0, base.args[-1])
             if u.varies and vanishes(u):
                 small[u] = None
-                return [multiply(c, power(u, n)) for n, c in _SERIES[base.op].items()], 0 if whole else k - 1
+                terms = [multiply(c, power(u, n)) for n, c in _SERIES[base.op].items() if n <= order]
+                return terms, 0 if whole else k - 1
         if (base.op, k) == ("expm1", 1) and vanishes(exp(base.args[0])):
             return [exp(base.args[0]), const(-1)], 0
         return _brackets(base, k)
