@@ -132,7 +132,7 @@ class Family:
 
         >>> import jax.numpy as jnp
         >>> Chen = Family.from_cumhazard("Chen", lambda x, lam, b: lam * jnp.expm1(x**b), ("lam", "b"))
-        >>> print(Chen(lam=0.5, b=1.0).hazard(0.0))
+        >>> print(f"{Chen(lam=0.5, b=1.0).hazard(0.0):.3g}")
         0.5
         """
         return _user_family(name, function, parameters, start, "cumhazard")
