@@ -9,6 +9,7 @@ from jaxlife.catalogue.family import Family
 from jaxlife.chains.model import Model
 from jaxlife.chains.terms import Coefficient
 from jaxlife.data.sample import Sample
+from jaxlife.distributions.definition import names_of
 from jaxlife.estimation.pure import loglik, pointwise_loglik
 
 CRITERIA = ("waic", "dic")
@@ -78,10 +79,10 @@ def posterior_means(
         return np.clip((x / x.size).sum(), x.min(), x.max())
 
     def at(values: dict[str, Any]) -> list[Coefficient]:
-        return model.coefficients([np.asarray((family.fixed | values)[name]) for name in family._names])
+        return model.coefficients([np.asarray((family.fixed | values)[name]) for name in names_of(family)])
 
     means = {name: mean(x) for name, x in samples.items()}
-    for name, domain in zip(family._names, model.domains, strict=True):
+    for name, domain in zip(names_of(family), model.domains, strict=True):
         if name in samples and domain.unit and domain.unit.powers:
             draws = samples[name]
             centred = domain.unconstrain(draws) - domain.unit.evaluate(at(dict(samples))).value * centre

@@ -19,6 +19,7 @@ from jaxlife.bayes.sampler import Settings, Trace, run_chains
 from jaxlife.catalogue.family import Family
 from jaxlife.catalogue.registry import as_family
 from jaxlife.data.sample import Sample, describe_counts
+from jaxlife.distributions.definition import domain_of
 from jaxlife.errors import FitWarning
 from jaxlife.inference.prediction import prediction_points, quantity_of
 from jaxlife.inference.summaries import critical_value
@@ -74,7 +75,7 @@ def sample_quietly(family: Family, data: Any, priors: str | dict[str, Any], sett
         samples = natural(family, np.stack(unconstrained(layout, target, trace.position), axis=-1))
     for name, values in samples.items():
         # Rounding can put a draw on the very end of an open range.
-        low, high = family._domain(name).low, family._domain(name).high
+        low, high = domain_of(family, name).low, domain_of(family, name).high
         samples[name] = np.clip(values, np.nextafter(low, high), np.nextafter(high, low))
     advice = diagnostics.problems(samples, trace.diverging, priors)
     means = posterior_means(family, layout.model, samples, target.centre)
@@ -199,3 +200,13 @@ def _summarise(draws: np.ndarray, level: float) -> dict[str, float]:
         "r_hat": diagnostics.r_hat(draws),
         "ess": diagnostics.effective_size(draws),
     }
+
+
+def criteria_of(post: Posterior) -> Criteria:
+    """DIC and WAIC, with what is wrong with them."""
+    return post._criteria
+
+
+def posterior_columns(post: Posterior, level: float) -> dict[str, list]:
+    """`summary` by columns, without waiting for pandas."""
+    return post._columns(level)

@@ -1,6 +1,5 @@
 """From a family, data and priors to a density and the points from which to look for its mode."""
 
-from dataclasses import replace
 from typing import Any
 
 import jax
@@ -13,11 +12,12 @@ from jaxlife.catalogue.family import Family
 from jaxlife.catalogue.units import with_units
 from jaxlife.chains.model import Domain, Model
 from jaxlife.data.sample import Sample, as_sample
+from jaxlife.distributions.definition import definition, model_of, redefined
 from jaxlife.errors import DataError
 from jaxlife.estimation.batches import admit
 from jaxlife.estimation.climbs import pinned_values
 from jaxlife.estimation.plan import Plan
-from jaxlife.inference.fit import fit_quietly
+from jaxlife.inference.fit import estimates_of, fit_quietly
 from jaxlife.solver.coordinates import to_search
 from jaxlife.solver.rows import Rows, stack, take
 from jaxlife.solver.starts import central_start, summarise
@@ -35,15 +35,19 @@ def prepare(family: Family, data: Any, priors: Any) -> tuple[Sample, Layout, Tar
     sample = admitted if guide is sample else sample
 
     centres, spread = summarise(stack([admitted]))
-    centre, home, free = centres[0], central_start(family._start, spread)[0], free_positions(family)
+    centre, home, free = (
+        centres[0],
+        central_start(definition(family).start, spread)[0],
+        free_positions(family),
+    )
     # The priors of a user's parameters are centred on plain values, not on a start that we have derived.
-    home[_users_positions(family._model)] = 0.0
-    scaled = with_units(family._model) if family._model.is_users_own else family._model
-    model = scaled or family._model
-    fit = fit_quietly(Plan.of(replace(family, _model=model)), admitted)
+    home[_users_positions(model_of(family))] = 0.0
+    scaled = with_units(model_of(family)) if model_of(family).is_users_own else model_of(family)
+    model = scaled or model_of(family)
+    fit = fit_quietly(Plan.of(redefined(family, model=model)), admitted)
     if priors == "jeffreys" and fit.status == "not_identified":
         raise ValueError(f"{family.name} has no Jeffreys prior: its information is singular. {fit.message}")
-    estimate = fit._estimates.unconstrained
+    estimate = estimates_of(fit).unconstrained
     home, best = np.nan_to_num(home[free]), to_search(model, estimate, centre)[free]
     distance = best - home if fit.converged or scaled is None else 0 * home
 

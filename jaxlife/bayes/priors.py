@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxlife.catalogue.family import Family
+from jaxlife.catalogue.family import Family, require_known
 from jaxlife.chains.model import Domain
+from jaxlife.distributions.definition import domain_of
 from jaxlife.errors import require_choice
 
 NAMED_PRIORS = ("weak", "flat", "jeffreys")
@@ -26,7 +27,7 @@ def checked_priors(family: Family, priors: Any) -> str | dict[str, Any]:
         )
     from numpyro.distributions import Delta, Distribution
 
-    family._require_known(priors)
+    require_known(family, priors)
     for name, prior in priors.items():
         if not isinstance(prior, Distribution):
             raise TypeError(
@@ -43,7 +44,7 @@ def checked_priors(family: Family, priors: Any) -> str | dict[str, Any]:
 
 def narrowed_range(family: Family, name: str, prior: Any) -> Domain | None:
     """The part of a parameter's range that its prior allows, or None if that is all of it."""
-    domain = family._domain(name)
+    domain = domain_of(family, name)
     low = max(domain.low, float(np.min(getattr(prior.support, "lower_bound", -np.inf))))
     high = min(domain.high, float(np.max(getattr(prior.support, "upper_bound", np.inf))))
     if not low < high:

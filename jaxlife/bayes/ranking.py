@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxlife.bayes.criteria import CRITERIA, Criteria
-from jaxlife.bayes.posterior import Posterior, sample_quietly
+from jaxlife.bayes.posterior import Posterior, criteria_of, sample_quietly
 from jaxlife.bayes.priors import checked_priors
 from jaxlife.bayes.sampler import Settings
 from jaxlife.catalogue.family import Family
@@ -66,7 +66,7 @@ def compare_posteriors(
 
 def _usable(post: Posterior, criterion: str) -> float:
     """The criterion, or NaN. A broken DIC is often hugely negative, and would otherwise win."""
-    return np.nan if criterion == "dic" and post._criteria.dic_fault else getattr(post, criterion)
+    return np.nan if criterion == "dic" and criteria_of(post).dic_fault else getattr(post, criterion)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,7 +98,7 @@ class PosteriorComparison(Displayed):
         return [
             f"{name}: {note}"
             for name, post in self.posteriors.items()
-            for note in (*post.warnings, post._criteria.dic_fault if self.criterion == "dic" else "")
+            for note in (*post.warnings, criteria_of(post).dic_fault if self.criterion == "dic" else "")
             if note
         ]
 

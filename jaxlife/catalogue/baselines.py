@@ -5,12 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxlife.catalogue.family import Family, Spread, StartRule
+from jaxlife.catalogue.family import Family
 from jaxlife.chains.curved_steps import Flexible, LindleyMixture, Normal
 from jaxlife.chains.model import POSITIVE, RATE, TIME, Domain, Model
 from jaxlife.chains.scales import Scale
 from jaxlife.chains.steps import Chain, relabel, shift, stretch
 from jaxlife.chains.terms import Term, symbols
+from jaxlife.distributions.definition import Definition, Spread, StartRule
 
 LOG_TIME, CLOGLOG, LOGIT = Scale.LOG_TIME, Scale.CLOGLOG, Scale.LOGIT
 
@@ -22,7 +23,7 @@ def _baseline(
     name: str, chain: Callable[..., Chain], start: StartRule, unimodal: bool = True, **domains: Domain
 ) -> Family:
     model = Model(chain(*symbols(len(domains))), tuple(domains.values()))
-    return Family(name, tuple(domains), model, ("named", name), start, _unimodal=unimodal, full_name=name)
+    return Family(name, Definition(tuple(domains), model, ("named", name), start, unimodal=unimodal), name)
 
 
 def _power_law(shape: Term, scale: Term, read_as: Scale) -> Chain:

@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from jaxlife.catalogue.family import Family, Spread
+from jaxlife.catalogue.family import Family
 from jaxlife.chains.model import POSITIVE, Domain, Model
 from jaxlife.chains.steps import Chain
 from jaxlife.chains.terms import Term, symbols
+from jaxlife.distributions.definition import Definition, Spread, definition, model_of, names_of, redefined
 
 
 def extend(
@@ -20,22 +21,22 @@ def extend(
 ) -> Family:
     """`base` followed by `steps(*new parameters)`. New parameters come first, and start at 1."""
     domains = dict(added) if isinstance(added, Mapping) else dict.fromkeys(added, POSITIVE)
-    inner = base._model.substitute(symbols(len(base._names), first=len(domains)))
-    return Family(
-        f"{generator}({base.name})",
-        (*unclashed(domains, base._names), *base._names),
+    inner = model_of(base).substitute(symbols(len(names_of(base)), first=len(domains)))
+    extended = Definition(
+        (*unclashed(domains, names_of(base)), *names_of(base)),
         Model((*inner.chain, *steps(*symbols(len(domains)))), (*domains.values(), *inner.domains)),
-        ("generator", generator, base._recipe),
-        _start=lambda spread: [*[0.0] * len(domains), *base._start(spread)],
-        _fixed=base._fixed,
-        _hint=base._hint,
+        ("generator", generator, definition(base).recipe),
+        start=lambda spread: [*[0.0] * len(domains), *definition(base).start(spread)],
+        fixed=definition(base).fixed,
+        hint=definition(base).hint,
     )
+    return Family(f"{generator}({base.name})", extended)
 
 
 def transform_time(family: Family, step: Chain, unit_factor: Term) -> Family:
     """`family` with steps on log time in front, which multiply the log of its unit by `unit_factor`."""
-    domains = tuple(replace(d, unit=d.unit and d.unit * unit_factor) for d in family._model.domains)
-    return replace(family, _model=Model((*step, *family._model.chain), domains))
+    domains = tuple(replace(d, unit=d.unit and d.unit * unit_factor) for d in model_of(family).domains)
+    return redefined(family, model=Model((*step, *model_of(family).chain), domains))
 
 
 def unclashed(names: Iterable[str], taken: Iterable[str]) -> tuple[str, ...]:
@@ -61,9 +62,9 @@ def publish(
 
     `old` gives each of the composition's parameters as a constant times a power of one new parameter.
     """
-    names = tuple(parameters.split()) or family._names
+    names = tuple(parameters.split()) or names_of(family)
     terms = (old or (lambda *same: same))(*symbols(len(names)))
-    model = family._model.substitute(terms)
+    model = model_of(family).substitute(terms)
     # For each new parameter: the old one that it stands for, the power and the log of the constant.
     sources = sorted((t.powers[0][0], i, t.powers[0][1], math.log(t.factor)) for i, t in enumerate(terms))
     domains = tuple(
@@ -72,8 +73,8 @@ def publish(
     )
 
     def start(spread: Spread) -> list[Any]:
-        before = family._start(spread)
+        before = definition(family).start(spread)
         return [(before[i] - log_factor) / power for _, i, power, log_factor in sources]
 
     model = Model(model.chain, domains)
-    return Family(name, names, model, ("named", name), start, _unimodal=unimodal, full_name=full_name)
+    return Family(name, Definition(names, model, ("named", name), start, unimodal=unimodal), full_name)

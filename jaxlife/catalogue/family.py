@@ -10,69 +10,43 @@ import math
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 
 from jaxlife.catalogue import hints
-from jaxlife.catalogue.hints import Hint
 from jaxlife.catalogue.home import home_of
 from jaxlife.catalogue.units import with_units
-from jaxlife.chains.model import Domain, Model
+from jaxlife.chains.model import Domain
 from jaxlife.chains.opaque import NotDifferentiable
 from jaxlife.chains.user_defined import user_model
+from jaxlife.distributions.definition import Defined, Definition, definition, domain_of, names_of, redefined
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import unknown_name
-from jaxlife.numerics.backend import namespace
 from jaxlife.numerics.precision import as_numbers
 
 
-class Spread(NamedTuple):
-    """The shape of the log times about their mean, one entry for each data set."""
-
-    sd: Any
-    below: Any  # distance to the smallest
-    above: Any  # distance to the largest
-
-    @property
-    def xp(self) -> Any:
-        """NumPy or jax.numpy, whichever holds the entries."""
-        return namespace(self.sd)
-
-
-StartRule = Callable[[Spread], Sequence[Any]]
-
-
 @dataclass(frozen=True, repr=False)
-class Family:
+class Family(Defined):
     """A parametric family. Call it with parameter values to get a `Distribution`.
 
     Take one from the catalogue (`jaxlife.Weibull`), compose one with `jaxlife.generators`, or define one
     with `Family.from_cumhazard` or `Family.from_cdf`.
     """
 
-    name: str
-    _names: tuple[str, ...]  # fixed parameters included
-    _model: Model
-    _recipe: tuple  # how to build it again when a saved fit is loaded
-    # Unconstrained parameters that suit data whose log times have mean 0. NaN where nothing is known.
-    _start: StartRule = field(compare=False)
-    _fixed: tuple[tuple[str, float], ...] = ()
-    _unimodal: bool = field(default=False, compare=False)  # one start is enough
     full_name: str = field(default="", compare=False)
-    _hint: Hint | None = field(default=None, compare=False)  # from `start=`; never names a fixed parameter
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names of the free parameters, in call order."""
         fixed = self.fixed
-        return tuple(name for name in self._names if name not in fixed)
+        return tuple(name for name in names_of(self) if name not in fixed)
 
     @property
     def fixed(self) -> dict[str, float]:
         """The parameters that `fix` has set."""
-        return dict(self._fixed)
+        return dict(definition(self).fixed)
 
     def __call__(self, /, *values: Any, **named: Any) -> Distribution:
         """The distribution with these parameter values, which may be arrays."""
@@ -82,11 +56,11 @@ class Family:
         given = dict(zip(names, values, strict=False))
         if repeated := given.keys() & named.keys():
             raise TypeError(f"{self.name} got two values for {', '.join(sorted(repeated))}.")
-        self._require_known(named, TypeError)
+        require_known(self, named, TypeError)
         given |= named
         if missing := [name for name in names if name not in given]:
             raise TypeError(f"{self.name} needs a value for {', '.join(missing)}.")
-        checked = {name: self._checked(name, given[name]) for name in names}
+        checked = {name: checked_value(self, name, given[name]) for name in names}
         shapes = {name: value.shape for name, value in checked.items()}
         try:
             np.broadcast_shapes(*shapes.values())
@@ -96,24 +70,31 @@ class Family:
 
     def fix(self, /, **values: float) -> Family:
         """The family with these parameters held constant."""
-        self._require_known(values)
+        require_known(self, values)
         for name, value in values.items():
             if isinstance(value, jax.core.Tracer) or np.ndim(value):
                 raise ValueError(f"{name} must be fixed at a single concrete number.")
-        added = tuple((name, float(self._checked(name, value))) for name, value in sorted(values.items()))
+        added = tuple(
+            (name, float(checked_value(self, name, value))) for name, value in sorted(values.items())
+        )
         if not added:
             return self
         name = f"{self.name}({', '.join(f'{key}={value:.12g}' for key, value in added)})"
-        recipe = ("fix", self._recipe, added)
-        hint = hints.renamed(self._hint, dict.fromkeys(values))
-        return replace(self, name=name, full_name="", _fixed=self._fixed + added, _recipe=recipe, _hint=hint)
+        recipe = ("fix", definition(self).recipe, added)
+        hint = hints.renamed(definition(self).hint, dict.fromkeys(values))
+        return redefined(
+            replace(self, name=name, full_name=""),
+            fixed=definition(self).fixed + added,
+            recipe=recipe,
+            hint=hint,
+        )
 
     def rename(self, /, **names: str) -> Family:
         """The family with these parameters renamed: `Weibull.rename(shape="k")`."""
-        self._require_known(names)
-        renamed = _valid_names([names.get(name, name) for name in self._names])
-        recipe = ("rename", self._recipe, tuple(sorted(names.items())))
-        return replace(self, _names=renamed, _recipe=recipe, _hint=hints.renamed(self._hint, names))
+        require_known(self, names)
+        renamed = _valid_names([names.get(name, name) for name in names_of(self)])
+        recipe = ("rename", definition(self).recipe, tuple(sorted(names.items())))
+        return redefined(self, names=renamed, recipe=recipe, hint=hints.renamed(definition(self).hint, names))
 
     @classmethod
     def from_cumhazard(
@@ -162,29 +143,30 @@ class Family:
 
         return _unpickled, (cloudpickle.dumps(vars(self)),)
 
-    def _domain(self, name: str) -> Domain:
-        return self._model.domains[self._names.index(name)]
 
-    def _require_known(self, names: Mapping[str, Any], error: type[Exception] = ValueError) -> None:
-        for name in names:
-            if name in self.fixed:
-                raise error(f"{name} is already fixed in {self.name}.")
-            if name not in self._names:
-                raise error(unknown_name(f"{self.name} parameter", name, self.parameters))
+def require_known(family: Family, names: Mapping[str, Any], error: type[Exception] = ValueError) -> None:
+    """Raise unless each name is a free parameter."""
+    for name in names:
+        if name in family.fixed:
+            raise error(f"{name} is already fixed in {family.name}.")
+        if name not in names_of(family):
+            raise error(unknown_name(f"{family.name} parameter", name, family.parameters))
 
-    def _checked(self, name: str, value: Any) -> Any:
-        try:
-            numbers = as_numbers(value)
-        except (TypeError, ValueError):
-            raise ValueError(f"{self.name}'s {name} must be a number, but is {value!r}.") from None
-        if not isinstance(numbers, jax.core.Tracer):
-            domain, concrete = self._domain(name), np.asarray(numbers)
-            if (bad := concrete[~domain.contains(concrete)]).size:
-                raise ValueError(f"{self.name}'s {name} must be {domain.describe()}, but is {bad[0]:g}.")
-        if isinstance(numbers, np.ndarray):
-            numbers = numbers.copy()
-            numbers.flags.writeable = False
-        return numbers
+
+def checked_value(family: Family, name: str, value: Any) -> Any:
+    """A parameter's value as a private array, or an error that names its range."""
+    try:
+        numbers = as_numbers(value)
+    except (TypeError, ValueError):
+        raise ValueError(f"{family.name}'s {name} must be a number, but is {value!r}.") from None
+    if not isinstance(numbers, jax.core.Tracer):
+        domain, concrete = domain_of(family, name), np.asarray(numbers)
+        if (bad := concrete[~domain.contains(concrete)]).size:
+            raise ValueError(f"{family.name}'s {name} must be {domain.describe()}, but is {bad[0]:g}.")
+    if isinstance(numbers, np.ndarray):
+        numbers = numbers.copy()
+        numbers.flags.writeable = False
+    return numbers
 
 
 @functools.lru_cache(maxsize=64)
@@ -212,7 +194,9 @@ def _user_family(name: str, function: Callable[..., Any], parameters: Any, start
     with contextlib.suppress(NotDifferentiable):  # such a family can still be evaluated
         model = with_units(model) or model
     hint = hints.checked_hint(name, dict(zip(names, domains, strict=True)), start)
-    return Family(name, names, model, ("user", name, names), lambda s: home_of(model, s.sd, s.xp), _hint=hint)
+    return Family(
+        name, Definition(names, model, ("user", name, names), lambda s: home_of(model, s.sd, s.xp), hint=hint)
+    )
 
 
 def _user_domain(name: str, limits: Any) -> Domain:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxlife.catalogue import hints
 from jaxlife.catalogue.compose import extend, transform_time, unclashed
-from jaxlife.catalogue.family import Family, Spread
+from jaxlife.catalogue.family import Family
 from jaxlife.catalogue.registry import as_family
 from jaxlife.chains.curved_steps import (
     IncompleteBeta,
@@ -20,6 +20,14 @@ from jaxlife.chains.model import Domain
 from jaxlife.chains.scales import Scale
 from jaxlife.chains.steps import REFLECT, Exponentiate, relabel, shift, stretch, substitute
 from jaxlife.chains.terms import Term, symbols
+from jaxlife.distributions.definition import (
+    Spread,
+    definition,
+    domain_of,
+    model_of,
+    names_of,
+    redefined,
+)
 from jaxlife.errors import require_choice
 
 LOG_TIME, CLOGLOG, LOGLOG, LOGIT = Scale
@@ -162,23 +170,28 @@ def power(base: Family | str) -> Family:
     (a,) = symbols(1)
 
     def start(spread: Spread) -> list[Any]:
-        return [-spread.xp.log(spread.sd), *inner._start(Spread(*(width / spread.sd for width in spread)))]
+        return [
+            -spread.xp.log(spread.sd),
+            *definition(inner).start(Spread(*(width / spread.sd for width in spread))),
+        ]
 
     family = transform_time(extend("power", inner, ["a"], lambda a: ()), (stretch(LOG_TIME, a),), a)
     # What suits the baseline suits this family only where a is 1.
-    hint = inner._hint
-    return replace(family, _start=start, _hint=hint and (lambda times: {family._names[0]: 1.0} | hint(times)))
+    hint = definition(inner).hint
+    return redefined(
+        family, start=start, hint=hint and (lambda times: {names_of(family)[0]: 1.0} | hint(times))
+    )
 
 
 def inverse(base: Family | str) -> Family:
     """S(1/x): the distribution of 1/X."""
     inner = as_family(base)
     family = transform_time(extend("inverse", inner, [], lambda: (REFLECT,)), (REFLECT,), Term(-1.0))
-    hint = inner._hint
-    return replace(
+    hint = definition(inner).hint
+    return redefined(
         family,
-        _start=lambda s: inner._start(Spread(s.sd, s.above, s.below)),
-        _hint=hint and (lambda times: hint(1 / times)),
+        start=lambda s: definition(inner).start(Spread(s.sd, s.above, s.below)),
+        hint=hint and (lambda times: hint(1 / times)),
     )
 
 
@@ -193,21 +206,26 @@ def tx(base: Family | str, T: Family | str, link: str = "cumhazard") -> Family:
     before, after = links[link]
     inner, outer = as_family(base), as_family(T)
     # T sees a probability, which has no unit.
-    added = {name: replace(outer._domain(name), unit=None) for name in outer._names}
-    family = extend("tx", inner, added, lambda *t: (*before, *substitute(outer._model.chain, t), *after))
-    renamed = dict(zip(outer._names, unclashed(outer._names, inner._names), strict=True))
-    outer_hint = hints.renamed(outer._hint, renamed)
+    added = {name: replace(domain_of(outer, name), unit=None) for name in names_of(outer)}
+    family = extend("tx", inner, added, lambda *t: (*before, *substitute(model_of(outer).chain, t), *after))
+    renamed = dict(zip(names_of(outer), unclashed(names_of(outer), names_of(inner)), strict=True))
+    inner_hint, outer_hint = definition(inner).hint, hints.renamed(definition(outer).hint, renamed)
 
     def hint(times: np.ndarray) -> dict[str, float]:
         # Where the baseline fits, T sees unit exponentials, or their odds.
         seen = np.expm1(hints.UNIT_EXPONENTIAL) if link == "odds" else hints.UNIT_EXPONENTIAL
-        return (outer_hint(seen) if outer_hint else {}) | (inner._hint(times) if inner._hint else {})
+        return (outer_hint(seen) if outer_hint else {}) | (inner_hint(times) if inner_hint else {})
 
-    return replace(
-        family,
-        _hint=hint if inner._hint or outer_hint else None,
-        name=f"tx({inner.name}, {outer.name}, {link})",
-        _recipe=("tx", inner._recipe, outer._recipe, link),
-        _fixed=(*inner._fixed, *((renamed[name], value) for name, value in outer._fixed)),
-        _start=lambda spread: [*outer._start(Spread(1.28, 3.0, 2.0)), *inner._start(spread)],
+    return redefined(
+        replace(family, name=f"tx({inner.name}, {outer.name}, {link})"),
+        hint=hint if inner_hint or outer_hint else None,
+        recipe=("tx", definition(inner).recipe, definition(outer).recipe, link),
+        fixed=(
+            *definition(inner).fixed,
+            *((renamed[name], value) for name, value in definition(outer).fixed),
+        ),
+        start=lambda spread: [
+            *definition(outer).start(Spread(1.28, 3.0, 2.0)),
+            *definition(inner).start(spread),
+        ],
     )

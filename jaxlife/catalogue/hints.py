@@ -1,15 +1,15 @@
 """The start that the author of a family suggests."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from jaxlife.chains.model import Domain
+from jaxlife.distributions.definition import Hint
 from jaxlife.errors import unknown_name
 from jaxlife.numerics.precision import float64
 
-Hint = Callable[[np.ndarray], dict[str, float]]  # from one data set's times to some of the parameters
 UNIT_EXPONENTIAL = -np.log1p(-(np.arange(100) + 0.5) / 100)
 
 

@@ -17,7 +17,9 @@ from jaxlife.catalogue.baselines import (
     Weibull,
 )
 from jaxlife.catalogue.compose import publish
-from jaxlife.catalogue.family import Family, Spread
+from jaxlife.catalogue.family import Family
+from jaxlife.catalogue.registry import register
+from jaxlife.distributions.definition import Spread, redefined
 
 _ROOT_2 = math.sqrt(2.0)
 
@@ -29,7 +31,7 @@ def _gamma_start(spread: Spread) -> list[np.ndarray]:
 
 
 Gamma = publish("Gamma", "Gamma", g.gamma(Exponential), "shape rate", unimodal=True)
-Gamma = replace(Gamma, _start=_gamma_start)
+Gamma = redefined(Gamma, start=_gamma_start)
 Frechet = publish(
     "Frechet", "Frechet", g.inverse(Weibull), old=lambda shape, scale: (shape, scale**-1), unimodal=True
 )
@@ -92,4 +94,4 @@ BeIE, KuIE, EGIE, WeIE, GoIE = (
 _CLASSICAL = (Exponential, Rayleigh, Weibull, Gamma, LogNormal, LogLogistic, Frechet, Gompertz, Lomax)
 _BASELINES = (Lindley, InverseExponential, FWE)
 _FROM_PAPERS = (RFWE, RIW, RW, PER, PGR, PGL, TROWIE, GE, GR, MR, BeIE, KuIE, EGIE, WeIE, GoIE)
-NAMED = {family.name: family for family in (*_CLASSICAL, *_BASELINES, *_FROM_PAPERS)}
+register(*_CLASSICAL, *_BASELINES, *_FROM_PAPERS)

@@ -1,27 +1,32 @@
 """Look a family up by name."""
 
-import importlib
 import re
 
 from jaxlife.catalogue.family import Family
 from jaxlife.errors import unknown_name
 
+_NAMED: dict[str, Family] = {}
+
+
+def register(*named: Family) -> None:
+    """Make families known by name. `named.py` does so as this package is imported."""
+    _NAMED.update((each.name, each) for each in named)
+
 
 def families() -> list[str]:
     """The names of the families in the catalogue."""
-    return list(_catalogue())
+    return list(_NAMED)
 
 
 def family(name: str) -> Family:
     """The family with this acronym or full name, in any case."""
     if not isinstance(name, str):
         return as_family(name)
-    named = _catalogue()
-    spellings = {spelling: each for each in named.values() for spelling in (each.name, each.full_name)}
+    spellings = {spelling: each for each in _NAMED.values() for spelling in (each.name, each.full_name)}
     for spelling, each in spellings.items():
         if _key(spelling) == _key(name):
             return each
-    raise ValueError(unknown_name("family", name, named, aliases=spellings))
+    raise ValueError(unknown_name("family", name, _NAMED, aliases=spellings))
 
 
 def as_family(given: Family | str) -> Family:
@@ -29,11 +34,6 @@ def as_family(given: Family | str) -> Family:
     if isinstance(given, Family | str):
         return given if isinstance(given, Family) else family(given)
     raise TypeError(f"expected a family, such as jaxlife.Weibull or 'weibull', but got {given!r}.")
-
-
-def _catalogue() -> dict[str, Family]:
-    # Loaded on first use: the catalogue is composed with generators, which accept names themselves.
-    return importlib.import_module("jaxlife.catalogue.named").NAMED
 
 
 def _key(name: str) -> str:

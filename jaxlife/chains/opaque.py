@@ -32,7 +32,7 @@ class UserFunction(UsersStep):
     keywords: tuple[str, ...] | None
     is_cdf: bool
     peeled: bool = False  # the function is a cdf, but `call` gives the cumulative hazard inside it
-    logged: tuple[bool, ...] = ()  # the parameters that `_logs` takes as logs, so that tiny ones have slopes
+    logged: tuple[bool, ...] = ()  # the parameters that `logs` takes as logs, so that tiny ones have slopes
 
     @property
     def runs_user_code(self) -> bool:
@@ -57,7 +57,7 @@ class UserFunction(UsersStep):
             return self.function(x, *values)
         return self.function(x, **dict(zip(self.keywords, values, strict=True)))
 
-    def _logs(self, log_x: Any, *values: Any) -> tuple[Any, Any, Any]:
+    def logs(self, log_x: Any, *values: Any) -> tuple[Any, Any, Any]:
         """log H, the log of its derivative in log x, and the log-density of log x."""
         values = tuple(jnp.exp(v) if is_log else v for v, is_log in zip(values, self.logged, strict=True))
         log_x = jnp.broadcast_to(log_x, jnp.broadcast_shapes(*map(jnp.shape, (log_x, *values))))
@@ -118,9 +118,7 @@ class UserFunction(UsersStep):
     def _in_logs(self, log_time: Any, coefficients: tuple[Coefficient, ...]) -> tuple:
         step = replace(self, logged=tuple(each.log is not None for each in coefficients))
         with _explained():
-            return lifted(
-                step._logs, [log_time, *(c.value if c.log is None else c.log for c in coefficients)]
-            )
+            return lifted(step.logs, [log_time, *(c.value if c.log is None else c.log for c in coefficients)])
 
 
 def _cumhazard_within(cdf: Callable[..., Any], *arguments: Any) -> Any | None:

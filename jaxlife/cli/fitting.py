@@ -13,10 +13,11 @@ from jaxlife.errors import whole_number
 from jaxlife.estimation.plan import Plan
 from jaxlife.execution.cache import use_cache
 from jaxlife.inference.batch import fit_batch
-from jaxlife.inference.comparison import named_families, run_comparison
+from jaxlife.inference.comparison import guidance, named_families, run_comparison
 from jaxlife.inference.fit import Fit, fit as fit_one
+from jaxlife.inference.fit_table import estimate_columns, fit_display
 from jaxlife.inference.summaries import CRITERIA, critical_value
-from jaxlife.inference.text import Display
+from jaxlife.inference.text import Display, columns_of, display_of
 from jaxlife.reporting.limits import Choice, choose_each, group_notes, on_parameters
 from jaxlife.reporting.tables import records
 from jaxlife.terminal import progress_bar
@@ -39,20 +40,22 @@ def compare(options: Namespace) -> Output:
     fits = list(ranking.fits.values())
     table = [
         row | {"params": each.params, "se": each.se, "message": each.message}
-        for row, each in zip(records(ranking._columns), fits, strict=True)
+        for row, each in zip(records(columns_of(ranking)), fits, strict=True)
     ]
     best = fits[0].family.name if fits[0].converged else None
     payload = {
         "criterion": ranking.criterion,
         "best": best,
         "recommended": ranking.recommended.family.name if best else None,
-        "reason": ranking._verdict,
+        "reason": guidance(ranking).verdict,
         "n": sample.n,
         "table": table,
         "notes": ranking.notes,
     }
     return Output(
-        [ranking._display()], payload, Display("", ranking._columns, [ranking._verdict, *ranking.notes])
+        [display_of(ranking)],
+        payload,
+        Display("", columns_of(ranking), [guidance(ranking).verdict, *ranking.notes]),
     )
 
 
@@ -78,9 +81,9 @@ def fit(options: Namespace) -> Output:
         result.save(options.save)
     _report(options, result, summary, limits)
     overall = {"family": family.name, "loglik": result.loglik, "n": result.n, "status": result.status}
-    columns = result._estimate_columns(limits) | {k: [v] * len(limits) for k, v in overall.items()}
+    columns = estimate_columns(result, limits) | {k: [v] * len(limits) for k, v in overall.items()}
     account = group_notes([result], [choice], options.level) if choice.reason else []
-    display = result._display_with(limits, options.level, choice.method, *account)
+    display = fit_display(result, limits, options.level, choice.method, *account)
     flat = Display("", columns, account)
     return Output([display], _record(result, limits, choice, options), flat)
 

@@ -3,18 +3,19 @@
 from argparse import Namespace
 
 from jaxlife import datasets as bundled
-from jaxlife.catalogue.named import NAMED
+from jaxlife.catalogue import registry
 from jaxlife.cli.output import Output
 from jaxlife.inference.text import Display
 
 
 def families(options: Namespace) -> Output:
     """The catalogue."""
-    rows = [{"name": f.name, "parameters": f.parameters, "full_name": f.full_name} for f in NAMED.values()]
+    named = list(map(registry.family, registry.families()))
+    rows = [{"name": f.name, "parameters": f.parameters, "full_name": f.full_name} for f in named]
     columns = {
-        "name": list(NAMED),
-        "parameters": [", ".join(family.parameters) for family in NAMED.values()],
-        "full name": [family.full_name for family in NAMED.values()],
+        "name": registry.families(),
+        "parameters": [", ".join(family.parameters) for family in named],
+        "full name": [family.full_name for family in named],
     }
     return Output([Display("Named families", columns, [])], rows)
 

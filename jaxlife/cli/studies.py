@@ -6,12 +6,13 @@ from argparse import Namespace
 from typing import Any
 
 import jaxlife
+from jaxlife.bayes.posterior import posterior_columns
 from jaxlife.catalogue.registry import family as named_family
 from jaxlife.cli.inputs import assignments, chosen_family, load_data
 from jaxlife.cli.output import Output
 from jaxlife.execution.cache import use_cache
 from jaxlife.inference.summaries import critical_value
-from jaxlife.inference.text import Display
+from jaxlife.inference.text import Display, columns_of, display_of
 from jaxlife.reporting.tables import records
 from jaxlife.terminal import progress_bar
 
@@ -33,9 +34,9 @@ def simulate(options: Namespace) -> Output:
         truth = dists if len(dists) > 1 else dists[0]
         study = jaxlife.simulate(truth, sizes, censoring=censoring, executor=executor, **settings)
     del settings["checkpoint"]
-    shown = study._display()
-    payload = {"family": family.name, **settings, "table": records(study._columns), "notes": shown.notes}
-    return Output([shown], payload, Display("", study._columns, shown.notes))
+    shown = display_of(study)
+    payload = {"family": family.name, **settings, "table": records(columns_of(study)), "notes": shown.notes}
+    return Output([shown], payload, Display("", columns_of(study), shown.notes))
 
 
 def _censoring(text: str | None) -> Any:
@@ -72,7 +73,7 @@ def posterior(options: Namespace) -> Output:
     use_cache()
     with progress_bar("sampling", None):
         result = jaxlife.posterior(family, sample, priors=priors, **settings)
-    columns = result._columns(options.level)
+    columns = posterior_columns(result, options.level)
     payload = {
         "family": family.name,
         "n": sample.n,
@@ -82,7 +83,7 @@ def posterior(options: Namespace) -> Output:
         "summary": {row.pop("parameter"): row for row in records(columns)},
         **{key: getattr(result, key) for key in ("dic", "waic", "divergences", "warnings")},
     }
-    return Output([result._display(options.level)], payload, Display("", columns, []))
+    return Output([display_of(result, options.level)], payload, Display("", columns, []))
 
 
 def _priors(text: str) -> Any:

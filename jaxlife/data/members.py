@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxlife.data.sample import Kinds, Sample, member, needed_columns
+from jaxlife.data.sample import Kinds, Sample, kinds_of, member, needed_columns
 from jaxlife.errors import DataError
 
 _EXPECTED = "a (B, n) array or Sample with a data set in each row, or a list or dict of data sets"
@@ -19,7 +19,7 @@ def labelled_members(datasets: Any, plain_only: bool = False) -> tuple[Any, Samp
     if (
         isinstance(members, Sample)
         and plain_only
-        and (members._kinds != Kinds() or needed_columns(members).weights is not None)
+        and (kinds_of(members) != Kinds() or needed_columns(members).weights is not None)
     ):
         return keys, [_member_or_error(members, index) for index in range(len(members.lower))]
     return keys, members

@@ -167,6 +167,16 @@ class Sample:
         return sample
 
 
+def kinds_of(sample: Sample) -> Kinds:
+    """Which likelihood terms a sample needs."""
+    return sample._kinds
+
+
+def columns_in(sample: Sample) -> Columns:
+    """A sample's four arrays."""
+    return Columns(sample.lower, sample.upper, sample.entry, sample.weights)
+
+
 def describe_counts(sample: Sample) -> str:
     """For example "n = 30: 22 failed, 8 right-censored"."""
     words = {
@@ -193,7 +203,7 @@ def as_sample(data: Any) -> Sample:
 
 def observed_units(sample: Sample) -> Any:
     """The units whose rows say anything, which is the n of an information criterion."""
-    columns = Columns(*map(np.asarray, sample.tree_flatten()[0]))
+    columns = Columns(*map(np.asarray, columns_in(sample)))
     return np.sum(columns.weights, axis=-1, where=says_something(columns))
 
 
@@ -207,7 +217,7 @@ def needed_columns(sample: Sample) -> Columns:
 
 def member(batch: Sample, index: int) -> Sample:
     """One data set of a batch. Raises the DataError that it would have raised alone."""
-    lower, upper, entry, weights = (np.asarray(column[index]) for column in batch.tree_flatten()[0])
+    lower, upper, entry, weights = (np.asarray(column[index]) for column in columns_in(batch))
     if batch._kinds.bounded:
         return Sample.intervals(lower, upper, entry, weights)
     event = np.where(np.isnan(upper) & ~np.isnan(lower), np.nan, upper == lower)

@@ -5,19 +5,17 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxlife.distributions import expectation, moments, pointwise
+from jaxlife.distributions.definition import model_of, values_of
 from jaxlife.distributions.integration import warn
 from jaxlife.numerics.backend import holds_jax, namespace
 from jaxlife.numerics.precision import as_numbers
-
-if TYPE_CHECKING:
-    from jaxlife.catalogue.family import Family
 
 
 @jax.tree_util.register_pytree_node_class
@@ -28,10 +26,10 @@ class Distribution:
     result is one too, in that precision, and works under `jit`, `vmap` and `grad`.
     """
 
-    family: Family
+    family: Any
     _free: tuple[Any, ...]
 
-    def __init__(self, family: Family, free: tuple[Any, ...]) -> None:
+    def __init__(self, family: Any, free: tuple[Any, ...]) -> None:
         vars(self).update(family=family, _free=free)
 
     @property
@@ -44,12 +42,6 @@ class Distribution:
     def batch_shape(self) -> tuple[int, ...]:
         """The shape that the parameters broadcast to."""
         return np.broadcast_shapes(*map(np.shape, self._free))
-
-    @property
-    def _values(self) -> tuple[Any, ...]:
-        """Every parameter of the model, the fixed ones included."""
-        values = self.family.fixed | self.params
-        return tuple(values[name] for name in self.family._names)
 
     def logpdf(self, x: Any) -> Any:
         """The log-density."""
@@ -81,12 +73,12 @@ class Distribution:
 
     def cumhazard(self, x: Any) -> Any:
         """-log S."""
-        if not self.family._model.is_users_own:
+        if not model_of(self.family).is_users_own:
             return 0.0 - self.logsf(x)
         # A tiny H that has lost its digits leaves S right, so only F shows the loss.
         x = as_numbers(x)
         log_sf, log_cdf = (
-            pointwise.of_time(self.family._model, name, False, x, *self._values)
+            pointwise.of_time(model_of(self.family), name, False, x, *values_of(self))
             for name in ("logsf", "logcdf")
         )
         return self._vouched(namespace(log_sf).where(log_cdf != log_cdf, math.nan, 0.0 - log_sf)[()], "x", x)
@@ -157,7 +149,9 @@ class Distribution:
             noise = jax.random.logistic(key, shape, dtype)
         else:
             noise = np.random.default_rng(seed_or_key).logistic(size=shape)
-        return self._vouched(pointwise.from_logit(self.family._model, noise, *self._values), "logit F", noise)
+        return self._vouched(
+            pointwise.from_logit(model_of(self.family), noise, *values_of(self)), "logit F", noise
+        )
 
     def to_numpyro(self) -> Any:
         """The same distribution as a `numpyro.distributions.Distribution`, for use in your own model."""
@@ -169,7 +163,7 @@ class Distribution:
         x = as_numbers(x)
         limits = isinstance(x, jax.core.Tracer) or bool(np.isin(np.asarray(x), (0, np.inf)).any())
         return self._vouched(
-            pointwise.of_time(self.family._model, function, limits, x, *self._values), "x", x
+            pointwise.of_time(model_of(self.family), function, limits, x, *values_of(self)), "x", x
         )
 
     def _quantile(self, p: Any, upper: bool) -> Any:
@@ -178,16 +172,18 @@ class Distribution:
             given = np.asarray(p)
             if (bad := given[(given < 0) | (given > 1)]).size:
                 raise ValueError(f"a probability must be between 0 and 1, but p is {bad[0]:g}.")
-        return self._vouched(pointwise.quantile(self.family._model, upper, p, *self._values), "p", p)
+        return self._vouched(pointwise.quantile(model_of(self.family), upper, p, *values_of(self)), "p", p)
 
     def _vouched(self, result: Any, name: str, argument: Any) -> Any:
         """The result, with a warning if a user's formula has made it NaN. A trace cannot warn."""
-        model = self.family._model
+        model = model_of(self.family)
         if not model.is_users_own or isinstance(result, jax.core.Tracer) or not np.isnan(result).any():
             return result
         given = np.broadcast_to(argument, np.shape(result))
         lost = (
-            np.isnan(result) & ~np.isnan(given) & pointwise.valid(model, list(map(np.asarray, self._values)))
+            np.isnan(result)
+            & ~np.isnan(given)
+            & pointwise.valid(model, list(map(np.asarray, values_of(self))))
         )
         if lost.any():
             others = f" and {lost.sum() - 1} more" if lost.sum() > 1 else ""
@@ -211,7 +207,7 @@ class Distribution:
         return self._free, self.family
 
     @classmethod
-    def tree_unflatten(cls, family: Family, free: tuple[Any, ...]) -> Distribution:
+    def tree_unflatten(cls, family: Any, free: tuple[Any, ...]) -> Distribution:
         """Rebuild without checks, for JAX."""
         return cls(family, tuple(free))
 

@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxlife.distributions.arguments import checked, require
+from jaxlife.distributions.definition import Member
 from jaxlife.distributions.integration import Integrand, Point, cut_at, integrate, number, vouch, warn
 from jaxlife.numerics.backend import detached, holds_jax, namespace
 from jaxlife.numerics.precision import common_precision, float64
 from jaxlife.numerics.tails import Growth
 
-if TYPE_CHECKING:
-    from jaxlife.distributions.distribution import Distribution
-
 _ROWS = 1024  # a function written with jax.numpy always gets this many, since each new shape compiles
 _ADVICE = "f may oscillate, overflow or be undefined; split the range at its singular points."
 
 
-def expect(d: Distribution, f: Callable[[Any], Any], lower: Any, upper: Any) -> Any:
+def expect(d: Member, f: Callable[[Any], Any], lower: Any, upper: Any) -> Any:
     """The integral of f times the density over a range."""
     if not callable(f):
         raise TypeError(f"expect takes a function of x, such as lambda x: x**2, but got {f!r}.")

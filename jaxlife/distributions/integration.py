@@ -9,7 +9,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -18,6 +18,7 @@ from jaxlife.chains.remaining import Remaining
 from jaxlife.chains.scales import Level, Scale, State
 from jaxlife.chains.steps import Chain
 from jaxlife.distributions import pointwise
+from jaxlife.distributions.definition import Member, model_of, values_of
 from jaxlife.errors import IntegrationWarning
 from jaxlife.numerics import quadrature
 from jaxlife.numerics.backend import detached, holds_jax, namespace
@@ -26,9 +27,6 @@ from jaxlife.numerics.jet import value_of
 from jaxlife.numerics.precision import common_precision
 from jaxlife.numerics.quadrature import Integral
 from jaxlife.numerics.tails import Growth
-
-if TYPE_CHECKING:
-    from jaxlife.distributions.distribution import Distribution
 
 _BLOCK = 64  # NumPy integrates this many at a time, to stay in the cache
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
@@ -47,7 +45,7 @@ START, END = Cut(-math.inf, 0.0), Cut(0.0, -math.inf)
 class Point(NamedTuple):
     """Where an integrand is evaluated."""
 
-    distribution: Distribution
+    distribution: Member
     log_time: Any
     logit: Any
 
@@ -67,19 +65,19 @@ class Integrand:
     users_own: bool = False  # it may have narrow features, and may close over arrays of the batch's shape
 
 
-def state_at(d: Distribution, log_time: Any) -> State:
+def state_at(d: Member, log_time: Any) -> State:
     """The state of a distribution at a log time."""
-    model = d.family._model
+    model = model_of(d.family)
     return model.at(model.coefficients(_arrays(d, value_of(log_time))), log_time)
 
 
-def log_quantile(d: Distribution, logit: Any) -> Any:
+def log_quantile(d: Member, logit: Any) -> Any:
     """The log of the time at which the cdf has this logit."""
-    model = d.family._model
+    model = model_of(d.family)
     return model.log_quantile(model.coefficients(_arrays(d, logit)), Level(Scale.LOGIT, logit))
 
 
-def cut_at(d: Distribution, x: Any) -> Cut:
+def cut_at(d: Member, x: Any) -> Cut:
     """The end of a range at time x."""
     if isinstance(x, np.ndarray) and x.ndim == 0 and not 0 < x < math.inf:
         return START if x <= 0 else END
@@ -97,13 +95,13 @@ def has_step(chain: Chain, wanted: Callable[[Any], bool]) -> bool:
     return any(wanted(s) or (isinstance(s, Remaining) and has_step(s.inner, wanted)) for s in chain)
 
 
-def is_user_defined(d: Distribution) -> bool:
+def is_user_defined(d: Member) -> bool:
     """Whether a user's function is part of the distribution."""
-    return d.family._model.is_users_own
+    return model_of(d.family).is_users_own
 
 
 def integrate(
-    integrand: Integrand, d: Distribution, *arguments: Any, start: Cut = START, stop: Cut = END
+    integrand: Integrand, d: Member, *arguments: Any, start: Cut = START, stop: Cut = END
 ) -> Integral:
     """The integral between two cuts. Pass its `accurate` to `vouch` with whatever is made from it."""
     inputs = common_precision((d, start, stop, arguments))
@@ -158,7 +156,7 @@ def vouch(result: Any, accurate: Any, what: str, advice: str = "") -> Any:
 
 def warn(message: str, category: type[Warning] = IntegrationWarning) -> None:
     """Issue a warning at the line that called into the package."""
-    frame, depth = sys._getframe(), 1
+    frame, depth = sys._getframe(), 1  # noqa: SLF001
     while frame.f_back and (
         frame.f_code.co_filename.startswith(_PACKAGE) or "_ufunc_config" in frame.f_code.co_filename
     ):
@@ -166,11 +164,11 @@ def warn(message: str, category: type[Warning] = IntegrationWarning) -> None:
     warnings.warn(message, category, stacklevel=depth)
 
 
-def _arrays(d: Distribution, like: Any) -> list[Any]:
-    return [namespace(like).asarray(value, like.dtype) for value in d._values]
+def _arrays(d: Member, like: Any) -> list[Any]:
+    return [namespace(like).asarray(value, like.dtype) for value in values_of(d)]
 
 
-def _integrate(integrand: Integrand, d: Distribution, start: Cut, stop: Cut, arguments: tuple) -> Integral:
+def _integrate(integrand: Integrand, d: Member, start: Cut, stop: Cut, arguments: tuple) -> Integral:
     leaves = jax.tree.leaves((d, start, stop, arguments))
     xp = namespace(leaves)
     like = xp.zeros(np.broadcast_shapes(*(leaf.shape for leaf in leaves)), leaves[0].dtype)
@@ -199,7 +197,7 @@ def _integrate(integrand: Integrand, d: Distribution, start: Cut, stop: Cut, arg
     valid = functools.reduce(
         xp.logical_and,
         (
-            pointwise.valid(each.family._model, each._values)
+            pointwise.valid(model_of(each.family), values_of(each))
             for each in (d, *arguments)
             if hasattr(each, "family")
         ),
@@ -238,7 +236,7 @@ def _reproduces(point: Point, integrand: Integrand) -> Any:
 
     d = point.distribution
     if not is_user_defined(d) and not has_step(
-        d.family._model.chain, bounded if integrand.uses_density else reads_bounded
+        model_of(d.family).chain, bounded if integrand.uses_density else reads_bounded
     ):
         return True
     logit = state_at(d, point.log_time).on(Scale.LOGIT).value

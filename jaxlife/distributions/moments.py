@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxlife.distributions.arguments import finite
+from jaxlife.distributions.definition import Member
 from jaxlife.distributions.integration import Integrand, Point, integrate, number, vouch
 from jaxlife.numerics.backend import detached, namespace
-
-if TYPE_CHECKING:
-    from jaxlife.distributions.distribution import Distribution
 
 POWER = Integrand(lambda point, k: (1.0, k * point.log_time))
 
 
-def moment(d: Distribution, k: Any) -> Any:
+def moment(d: Member, k: Any) -> Any:
     """E[X^k]."""
     integral = integrate(POWER, d, finite("k", k))
     return vouch(number(integral), integral.accurate, "the moment")
@@ -35,7 +33,7 @@ _RELATIVE_DEVIATION = Integrand(_relative_deviation)
 
 
 @np.errstate(all="ignore")
-def spread(d: Distribution, order: int) -> tuple[Any, Any]:
+def spread(d: Member, order: int) -> tuple[Any, Any]:
     """The log of the variance, and the standardised central moment of order 2, 3 or 4.
 
     Moments are taken about the median. The mean is within one standard deviation of it, so moving to the

@@ -11,11 +11,11 @@ from numpyro.distributions.batch_util import promote_batch_shape
 from numpyro.distributions.util import validate_sample
 
 from jaxlife.chains.model import Domain
-from jaxlife.distributions.distribution import Distribution
+from jaxlife.distributions.definition import domain_of
 from jaxlife.numerics.precision import as_numbers
 
 
-def to_numpyro(dist: Distribution) -> "Lifetime":
+def to_numpyro(dist: Any) -> "Lifetime":
     """The distribution, for use in a NumPyro model."""
     return Lifetime(dist)
 
@@ -28,7 +28,7 @@ class Lifetime(distributions.Distribution):
 
     support = constraints.positive
 
-    def __init__(self, dist: Distribution, *, validate_args: bool | None = None) -> None:
+    def __init__(self, dist: Any, *, validate_args: bool | None = None) -> None:
         # With equal ranks, the parameters still line up after `scan` or `vmap` has put an axis in front.
         rank = len(dist.batch_shape)
         self.dist = jax.tree.map(lambda x: x[(None,) * (rank - x.ndim)] if x.ndim < rank else x, dist)
@@ -43,7 +43,7 @@ class Lifetime(distributions.Distribution):
     def arg_constraints(self) -> dict[str, Any]:
         """The range of each free parameter."""
         family = self.dist.family
-        return {name: _constraint(family._domain(name)) for name in family.parameters}
+        return {name: _constraint(domain_of(family, name)) for name in family.parameters}
 
     @property
     def reparametrized_params(self) -> list[str]:
@@ -87,7 +87,7 @@ class Lifetime(distributions.Distribution):
 @promote_batch_shape.register(Lifetime)
 def _after_scan(stacked: Lifetime) -> Lifetime:
     """The batch shape once `scan` has stacked the parameters. NumPyro's rule reads them as attributes."""
-    return Lifetime(stacked.dist, validate_args=stacked._validate_args)
+    return Lifetime(stacked.dist, validate_args=stacked._validate_args)  # noqa: SLF001
 
 
 def _constraint(domain: Domain) -> Any:

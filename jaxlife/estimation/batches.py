@@ -9,7 +9,8 @@ import jax
 import numpy as np
 
 from jaxlife.data.columns import Columns
-from jaxlife.data.sample import Kinds, Sample, as_sample
+from jaxlife.data.sample import Kinds, Sample, as_sample, columns_in
+from jaxlife.distributions.definition import names_of
 from jaxlife.errors import DataError
 from jaxlife.estimation.climbs import Search
 from jaxlife.estimation.doubts import in_doubt
@@ -119,7 +120,7 @@ def fit_usable(
     """Fit the usable data sets among `rows`, and mark the others as invalid."""
     if usable.all():
         return plan.fit_rows(rows, length, start)
-    estimates = refused(len(usable), len(plan.family._names))
+    estimates = refused(len(usable), len(names_of(plan.family)))
     if usable.any():
         kept = take_sets(rows, usable)
         put(estimates, usable, plan.fit_rows(kept, length, take(start, usable)))
@@ -130,7 +131,7 @@ def fit_samples(
     plan: Plan, samples: Sequence[Sample | None], start: np.ndarray | None, progress: Progress = None
 ) -> Estimates:
     """Fit samples of any lengths that `admit` has passed; None stands for one that it refused."""
-    estimates = refused(len(samples), len(plan.family._names))
+    estimates = refused(len(samples), len(names_of(plan.family)))
 
     def fit_part(work: tuple[int, list[int]]) -> None:
         length, index = work
@@ -148,7 +149,7 @@ def admit(plan: Plan, data: Any) -> tuple[Sample, Sample]:
     sample = as_sample(data)
     if not isinstance(sample.lower, np.ndarray):
         try:
-            sample = Sample.intervals(*map(np.asarray, sample.tree_flatten()[0]))
+            sample = Sample.intervals(*map(np.asarray, columns_in(sample)))
         except TypeError:
             raise DataError("traced data cannot be fitted here; under jit, use jaxlife.estimate.") from None
     return sample, suited(sample, plan.task.estimator)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxlife.catalogue.family import Family
+from jaxlife.distributions.definition import definition, domain_of, names_of
 from jaxlife.execution.small_jobs import host_runner
 from jaxlife.solver import starts
 from jaxlife.solver.block import Block
@@ -30,7 +31,9 @@ class End(NamedTuple):
 def pinned_values(family: Family) -> np.ndarray:
     """The unconstrained values of the fixed parameters, with NaN for the free ones."""
     fixed = family.fixed
-    return np.array([family._domain(name).unconstrain(fixed.get(name, np.nan)) for name in family._names])
+    return np.array(
+        [domain_of(family, name).unconstrain(fixed.get(name, np.nan)) for name in names_of(family)]
+    )
 
 
 @dataclass
@@ -46,7 +49,7 @@ class Search:
     @classmethod
     def over(cls, family: Family, task: Task, block: Block) -> "Search":
         """The search for a family's free parameters."""
-        home = starts.central_start(family._start, block.spread)
+        home = starts.central_start(definition(family).start, block.spread)
         return cls(family, task, block, np.broadcast_to(pinned_values(family), home.shape), home)
 
     def subset(self, index: np.ndarray) -> "Search":

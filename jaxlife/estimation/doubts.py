@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxlife.catalogue.family import Family, Spread
+from jaxlife.catalogue.family import Family
+from jaxlife.distributions.definition import Spread, definition, model_of
 from jaxlife.estimation.climbs import Search, best_end, pinned_values
 from jaxlife.numerics.jet import as_jet, variables
 from jaxlife.solver import starts
@@ -104,8 +105,8 @@ def _is_redundant(family: Family) -> bool:
     """Whether parameters trade off on ordinary data."""
     spread, time = Spread(*np.array([[0.7], [1.5], [1.0]])), np.linspace(-1.5, 1.0, 24)[None]
     block = Block(Rows(np.ones_like(time), time), np.zeros(1), spread, np.ones(1))
-    home = np.nan_to_num(starts.central_start(family._start, spread))
-    return bool(_traded(Task(family._model), block, pinned_values(family)[None], home).any())
+    home = np.nan_to_num(starts.central_start(definition(family).start, spread))
+    return bool(_traded(Task(model_of(family)), block, pinned_values(family)[None], home).any())
 
 
 @np.errstate(all="ignore")

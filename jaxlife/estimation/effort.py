@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from jaxlife.catalogue.family import Family, Spread
+from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Kinds
+from jaxlife.distributions.definition import Spread, definition
 from jaxlife.solver.objective import Task
 from jaxlife.solver.search import Effort, Goal
 from jaxlife.solver.starts import central_start
@@ -24,7 +25,7 @@ def start_count(family: Family, thorough: bool = True) -> int:
 
 def has_home(family: Family) -> bool:
     """Whether the family's own start is known."""
-    return bool(np.isfinite(central_start(family._start, Spread(*np.ones((3, 1))))).all())
+    return bool(np.isfinite(central_start(definition(family).start, Spread(*np.ones((3, 1))))).all())
 
 
 def one_climb(family: Family, complete_start: bool) -> Effort:
@@ -55,7 +56,7 @@ def second_search(family: Family, kinds: Kinds, length: int, thorough: bool) -> 
 
 def goal_for(family: Family, task: Task, effort: Effort) -> Goal:
     """The goal, under a lineage that `fix` and `rename` do not change."""
-    return Goal(task, effort, repr(_lineage(family._recipe)), family._start)
+    return Goal(task, effort, repr(_lineage(definition(family).recipe)), definition(family).start)
 
 
 def _lineage(recipe: object) -> object:

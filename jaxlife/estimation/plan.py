@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxlife.catalogue.family import Family
+from jaxlife.catalogue.family import Family, checked_value, require_known
 from jaxlife.catalogue.registry import as_family
 from jaxlife.data.columns import Columns
 from jaxlife.data.sample import Kinds
+from jaxlife.distributions.definition import definition, domain_of, model_of, names_of
 from jaxlife.errors import require_choice
 from jaxlife.estimation.climbs import pinned_values
 from jaxlife.estimation.effort import FEW_SETS, goal_for, start_count
@@ -44,7 +45,7 @@ class Plan:
         """The plan for a user's arguments."""
         family = as_family(family)
         require_choice("estimator", estimator, ESTIMATORS)
-        return cls(family, Task(family._model, estimator, as_optimizer(optimizer)))
+        return cls(family, Task(model_of(family), estimator, as_optimizer(optimizer)))
 
     def for_sets(self, sets: int, study: bool = False) -> "Plan":
         """The plan for a job of this many data sets. A study searches alike however many it has."""
@@ -59,19 +60,19 @@ class Plan:
         """A user's start values as arrays."""
         if values is not None and not isinstance(values, Mapping):
             raise TypeError(f"start must be a dict of values for {', '.join(self.family.parameters)}.")
-        self.family._require_known(values or {})
-        return {name: self.family._checked(name, value) for name, value in (values or {}).items()}
+        require_known(self.family, values or {})
+        return {name: checked_value(self.family, name, value) for name, value in (values or {}).items()}
 
     def start(self, values: Mapping[str, Any] | None, count: int) -> np.ndarray | None:
         """A user's start as unconstrained values of shape (count, parameters), NaN where not given."""
         if values is None:
             return None
-        start = np.full((count, len(self.family._names)), np.nan)
+        start = np.full((count, len(names_of(self.family))), np.nan)
         for name, value in self.checked_start(values).items():
             value = np.asarray(value, float)
             if value.shape not in ((), (1,), (count,)):
                 raise ValueError(f"the start for {name} has shape {value.shape}; give one value, or {count}.")
-            start[:, self.family._names.index(name)] = self.family._domain(name).unconstrain(value)
+            start[:, names_of(self.family).index(name)] = domain_of(self.family, name).unconstrain(value)
         return start
 
     def length(self, rows: int, sets: int) -> int:
@@ -80,19 +81,19 @@ class Plan:
 
     def chunk_sets(self, length: int, started: bool) -> int:
         """How many data sets a chunk has room for. A search keeps the end of each of its scouts."""
-        scouts = 1 if started or self.family._unimodal else start_count(self.family, self.thorough)
+        scouts = 1 if started or definition(self.family).unimodal else start_count(self.family, self.thorough)
         room = max(1, capacity(length) // max(1, scouts // 4))
         return min(room, 2 ** (self.sets - 1).bit_length()) if self.compiles_whole and is_wide() else room
 
     def sets_a_task(self, rows: int, started: bool) -> int:
         """How many data sets to send to a remote worker at once: enough to dwarf the cost of sending them."""
         size = _REMOTE_CELLS // padded_length(rows)
-        return max(1, size if started or self.family._unimodal else size // 32)
+        return max(1, size if started or definition(self.family).unimodal else size // 32)
 
     def slices(self, count: int, length: int, started: bool) -> list[slice]:
         """Cut `count` data sets into parts that fit a chunk and share out evenly among the threads."""
         pieces = -(-count // self.chunk_sets(length, started))
-        if count > 256 or (count > 1 and not started and not self.family._unimodal):
+        if count > 256 or (count > 1 and not started and not definition(self.family).unimodal):
             pieces = min(count, -(-pieces // thread_count()) * thread_count())
         edges = np.linspace(0, count, pieces + 1).astype(int).tolist()
         return [slice(*ends) for ends in itertools.pairwise(edges)]

@@ -11,9 +11,10 @@ import numpy as np
 from jaxlife.catalogue.family import Family
 from jaxlife.catalogue.registry import as_family
 from jaxlife.chains.model import Model
-from jaxlife.data.columns import Columns, is_traced, well_formed
-from jaxlife.data.sample import Sample, as_sample
+from jaxlife.data.columns import is_traced, well_formed
+from jaxlife.data.sample import Sample, as_sample, columns_in, kinds_of
 from jaxlife.distributions import pointwise
+from jaxlife.distributions.definition import model_of, names_of, values_of
 from jaxlife.numerics.backend import holds_jax, namespace
 from jaxlife.numerics.jet import Number, variables, where
 from jaxlife.numerics.precision import common_precision, usual_rules
@@ -29,7 +30,7 @@ def score(family: Family | str, params: Mapping[str, Any], data: Any) -> dict[st
     """The gradient of `loglik`: a dict with the shapes of `params`."""
     family = as_family(family)
     terms = _weighted_terms(family, params, data, differentiate=True)
-    slopes = {name: terms.first[family._names.index(name)] for name in family.parameters}
+    slopes = {name: terms.first[names_of(family).index(name)] for name in family.parameters}
     return {
         name: slope if np.size(params[name]) > 1 else slope.sum().reshape(np.shape(params[name]))
         for name, slope in slopes.items()
@@ -43,7 +44,7 @@ def information(family: Family | str, params: Mapping[str, Any], data: Any) -> A
     """
     family = as_family(family)
     terms = _weighted_terms(family, params, data, differentiate=True)
-    xp, free = namespace(terms), [family._names.index(name) for name in family.parameters]
+    xp, free = namespace(terms), [names_of(family).index(name) for name in family.parameters]
     if not free:
         return xp.zeros((0, 0))
     entries = [terms.second.get((min(i, j), max(i, j)), 0 * terms.value) for i in free for j in free]
@@ -53,8 +54,8 @@ def information(family: Family | str, params: Mapping[str, Any], data: Any) -> A
 
 def pointwise_loglik(family: Family, params: Mapping[str, Any], sample: Sample) -> Any:
     """Each row's log-likelihood before its weight. Parameters broadcast against the rows' axis."""
-    values, sample = common_precision((family(**params)._values, sample))
-    return _terms(family._model, False, False, values, sample)
+    values, sample = common_precision((values_of(family(**params)), sample))
+    return _terms(model_of(family), False, False, values, sample)
 
 
 def _weighted_terms(family: Family, params: Mapping[str, Any], data: Any, differentiate: bool) -> Number:
@@ -68,8 +69,8 @@ def _weighted_terms(family: Family, params: Mapping[str, Any], data: Any, differ
         )
     weights_vary = is_traced(sample.weights)
     with np.errstate(all="ignore"), usual_rules():
-        values, sample, _ = common_precision((dist._values, sample, precision_of(data)))
-        return _terms(family._model, differentiate, weights_vary, values, sample) * sample.weights
+        values, sample, _ = common_precision((values_of(dist), sample, precision_of(data)))
+        return _terms(model_of(family), differentiate, weights_vary, values, sample) * sample.weights
 
 
 def precision_of(data: Any) -> list:
@@ -87,10 +88,10 @@ def _row_terms(
     model: Model, differentiate: bool, weights_vary: bool, values: tuple, sample: Sample
 ) -> Number:
     columns, curve = (
-        Columns(*sample.tree_flatten()[0]),
+        columns_in(sample),
         functools.partial(model.at, model.coefficients(values)),
     )
-    rows = counted_rows(curve, columns, sample._kinds, weights_vary)
+    rows = counted_rows(curve, columns, kinds_of(sample), weights_vary)
     if differentiate:
         terms = row_logliks(functools.partial(model.at, model.coefficients(variables(values))), rows)
     else:

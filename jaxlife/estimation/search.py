@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Kinds
+from jaxlife.distributions.definition import definition
 from jaxlife.estimation import doubts
 from jaxlife.estimation.climbs import Search, pinned_values
 from jaxlife.estimation.effort import full_search, goal_for, one_climb, second_search
@@ -22,7 +23,11 @@ def first_effort(
     """One climb where a start is given or the family has one maximum, and otherwise the full search."""
     if start is not None:
         return one_climb(family, not np.isnan(start)[:, np.isnan(pinned_values(family))].any())
-    return one_climb(family, False) if family._unimodal else full_search(family, kinds, length, thorough)
+    return (
+        one_climb(family, False)
+        if definition(family).unimodal
+        else full_search(family, kinds, length, thorough)
+    )
 
 
 def search(

@@ -12,7 +12,8 @@ from jax import lax
 
 from jaxlife.catalogue.family import Family
 from jaxlife.data.columns import Columns, is_traced
-from jaxlife.data.sample import Kinds, as_batch_or_sample, as_sample
+from jaxlife.data.sample import Kinds, as_batch_or_sample, as_sample, columns_in, kinds_of
+from jaxlife.distributions.definition import definition, domain_of, model_of, names_of
 from jaxlife.estimation.batches import admit, fit_columns, fit_samples
 from jaxlife.estimation.climbs import pinned_values
 from jaxlife.estimation.effort import FEW_SETS, full_search, goal_for, one_climb
@@ -70,16 +71,14 @@ def estimate(family: Family | str, data: Any, start: Mapping[str, Any] | None = 
             )
     if holds_jax(data, given):
         with usual_rules():
-            columns, given, _ = common_precision(
-                (Columns(*sample.tree_flatten()[0]), given, precision_of(data))
-            )
-            return _traced(family, sample._kinds, is_traced(sample.weights), columns, given)
+            columns, given, _ = common_precision((columns_in(sample), given, precision_of(data)))
+            return _traced(family, kinds_of(sample), is_traced(sample.weights), columns, given)
     each = {name: np.broadcast_to(value, batch).ravel() for name, value in given.items()}
     first = plan.start(each or None, math.prod(batch))
     if not batch:
         return _result(family, take(fit_samples(plan, [admit(plan, sample)[1]], first), 0))
-    flat = Columns(*(column.reshape(-1, len(sample)) for column in sample.tree_flatten()[0]))
-    found = _result(family, fit_columns(plan.for_sets(len(flat.lower)), sample._kinds, flat, first))
+    flat = Columns(*(column.reshape(-1, len(sample)) for column in columns_in(sample)))
+    found = _result(family, fit_columns(plan.for_sets(len(flat.lower)), kinds_of(sample), flat, first))
     return jax.tree.map(lambda leaf: leaf.reshape(*batch, *leaf.shape[1:]), found)
 
 
@@ -110,8 +109,8 @@ def _traced(family: Family, kinds: Kinds, weights_vary: bool, columns: Columns, 
     start = None
     if given:
         free = [
-            family._domain(name).unconstrain(given[name]) if name in given else np.nan
-            for name in family._names
+            domain_of(family, name).unconstrain(given[name]) if name in given else np.nan
+            for name in names_of(family)
         ]
         start = jnp.stack([jnp.broadcast_to(x, batch).ravel() for x in free], -1).astype(columns.lower.dtype)
     complete = given.keys() >= set(family.parameters)
@@ -120,7 +119,7 @@ def _traced(family: Family, kinds: Kinds, weights_vary: bool, columns: Columns, 
     )
     pinned = pinned_values(family).astype(centre.dtype)
     found = with_derivatives(
-        Task(family._model), kinds, weights_vary, columns, found, position, centre, pinned
+        Task(model_of(family)), kinds, weights_vary, columns, found, position, centre, pinned
     )
     return jax.tree.map(lambda leaf: leaf.reshape(*batch, *leaf.shape[1:]), _result(family, found))
 
@@ -128,8 +127,8 @@ def _traced(family: Family, kinds: Kinds, weights_vary: bool, columns: Columns, 
 def _search(
     family: Family, kinds: Kinds, complete: bool, columns: Columns, start: Any
 ) -> tuple[Estimates, Any, Any]:
-    (sets, length), task = columns.lower.shape, Task(family._model)
-    single = start is not None or (family._unimodal and not family.fixed)
+    (sets, length), task = columns.lower.shape, Task(model_of(family))
+    single = start is not None or (definition(family).unimodal and not family.fixed)
     effort = one_climb(family, complete) if single else full_search(family, kinds, length, sets <= FEW_SETS)
 
     def run(columns: Columns, start: Any) -> tuple[Estimates, Any, Any]:

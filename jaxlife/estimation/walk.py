@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxlife.chains.model import Model
+from jaxlife.distributions.definition import definition
 from jaxlife.estimation.climbs import Search
 from jaxlife.solver.climb import EDGE
 from jaxlife.solver.coordinates import to_search
@@ -74,7 +75,7 @@ def walk_out(run: Search, estimates: Estimates, route: Route, critical: np.ndarr
     """The values at which the root of the deviance is `critical`."""
     walk = _Walk.begin(run, estimates, route, critical)
     walk.follow()
-    if not run.family._unimodal:
+    if not definition(run.family).unimodal:
         for _ in range(3):
             if not walk.jump_to_higher_ridges():
                 break

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxlife.distributions.definition import model_of
 from jaxlife.distributions.integration import integrate
 from jaxlife.distributions.moments import POWER
 from jaxlife.inference.calibration import failures
-from jaxlife.inference.fit import Fit
+from jaxlife.inference.fit import Fit, estimates_of
 from jaxlife.inference.targets import Curve, risk_of
 
 NEAR_TIE = 2.0  # a smaller difference in a criterion is no evidence
@@ -66,7 +67,7 @@ def _has_cliff(fit: Fit) -> bool:
     hundredth of the failures would lie, and at least to half the first one's risk. The curve must not lie far
     under it there. So the more failures there are, the less of the unseen tail is in question.
     """
-    sample, curve = fit.data, Curve(fit.family._model, fit._estimates.unconstrained, 0.0)
+    sample, curve = fit.data, Curve(model_of(fit.family), estimates_of(fit).unconstrained, 0.0)
     known = np.log(sample.upper[np.isfinite(sample.upper) & (sample.weights > 0)])
     first, (early, late) = known.min(), curve.risk(np.array([known.min(), known.max()]))
     later = max(early + 1, min(late, float(risk_of(0.5))))

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Sample
+from jaxlife.distributions.definition import model_of
 from jaxlife.estimation.batches import searches
 from jaxlife.estimation.climbs import Search
 from jaxlife.estimation.constrained import Targets, held_maximum, linearised, quantity_limits, read
@@ -67,14 +68,14 @@ def by_bootstrap(
 
 def hold_at_truth(family: Family, truth: Estimates, question: Question) -> calibration.Hold:
     """Refit replicates with the answer at one point held at that of the distribution they came from."""
-    target = targets_of(family._model, truth.unconstrained[None], question)
-    aim, se, _ = linearised(family._model, take(truth, None), target)
+    target = targets_of(model_of(family), truth.unconstrained[None], question)
+    aim, se, _ = linearised(model_of(family), take(truth, None), target)
 
     def hold(run: Search, found: np.ndarray, origins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         first = np.zeros(len(found), int)
         each = Targets(target.gauge, np.arange(len(found)), target.place[first])
         held = held_maximum(run, each, aim[first], se[first], origins, tolerance=1e-3)
-        error = read(each.gauge, family._model, found, each.place) - aim
+        error = read(each.gauge, model_of(family), found, each.place) - aim
         # A quantile is too high where the risk by the true one is too low.
         return held.loglik[:, None], (error if target.level is None else -error)[:, None]
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.data.members import labelled_members
-from jaxlife.data.sample import Sample, member, needed_columns, observed_units
+from jaxlife.data.sample import Sample, kinds_of, member, needed_columns, observed_units
 from jaxlife.errors import DataError, FitWarning, require_choice, whole_number
 from jaxlife.estimation.batches import admit, fit_columns, fit_remotely, fit_samples
 from jaxlife.estimation.plan import Plan
@@ -67,7 +67,7 @@ def fit_batch(
     data: Any
     if isinstance(members, Sample):
         fit, data, rows = (
-            functools.partial(fit_columns, plan, members._kinds),
+            functools.partial(fit_columns, plan, kinds_of(members)),
             needed_columns(members),
             len(members),
         )
@@ -256,3 +256,8 @@ class BatchFit(Displayed):
         notes = [f"The first {shown} are shown; to_frame() has all."] if shown < len(self) else []
         counts = describe_statuses(count_statuses(self._estimates.status))
         return Display(f"{self.family.name} fitted to {len(self)} data sets: {counts}", columns, notes)
+
+
+def labels_of(batch: BatchFit) -> Any:
+    """The labels of the data sets, or their positions if they have none."""
+    return range(len(batch)) if batch._keys is None else batch._keys

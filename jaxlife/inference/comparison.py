@@ -13,12 +13,13 @@ import numpy as np
 from jaxlife.catalogue import registry
 from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Sample, describe_counts
+from jaxlife.distributions.definition import names_of
 from jaxlife.errors import FitWarning, require_choice
 from jaxlife.estimation.batches import admit
 from jaxlife.estimation.plan import Plan
 from jaxlife.execution.devices import in_parallel
 from jaxlife.inference import advice, goodness
-from jaxlife.inference.fit import Fit, fit_quietly
+from jaxlife.inference.fit import Fit, estimates_of, fit_quietly
 from jaxlife.inference.summaries import CRITERIA
 from jaxlife.inference.text import Display, Displayed
 from jaxlife.solver.rows import take
@@ -72,7 +73,9 @@ def run_comparison(
         try:
             return fit_quietly(Plan.of(family), sample)
         except Exception as error:  # a user's family can raise anything, and must not stop the others
-            estimates = take(refused(1, len(family._names)), 0)._replace(status=np.int8(Status.not_converged))
+            estimates = take(refused(1, len(names_of(family))), 0)._replace(
+                status=np.int8(Status.not_converged)
+            )
             return Fit(
                 family, sample, "mle", estimates, f"The fit failed with {type(error).__name__}: {error}"
             )
@@ -189,14 +192,28 @@ class Comparison(Displayed):
         return columns
 
     def _statistics(self, fit: Fit) -> np.ndarray:
-        if not goodness.has_statistics(self.data) or not fit._estimates.has_curve:
+        if not goodness.has_statistics(self.data) or not estimates_of(fit).has_curve:
             return np.full(len(goodness.STATISTICS), np.nan)
-        return goodness.observed_statistics(fit.family, self.data, fit._estimates.unconstrained)
+        return goodness.observed_statistics(fit.family, self.data, estimates_of(fit).unconstrained)
 
     def _display(self) -> Display:
         columns = {name: values for name, values in self._columns.items() if name != "note"}
         title = f"{self._verdict} Ranked by {self.criterion}, {describe_counts(self.data)}"
         return Display(title, columns | {"caution": self._caution_labels}, self.notes, ".3f")
+
+
+class Guidance(NamedTuple):
+    """What a comparison advises, in the pieces that a report lays out."""
+
+    recommendation: advice.Recommendation | None
+    verdict: str
+    caution_labels: list[str]
+    twins: dict[str, str]
+
+
+def guidance(ranking: Comparison) -> Guidance:
+    """The guidance of a comparison."""
+    return Guidance(ranking._recommendation, ranking._verdict, ranking._caution_labels, ranking._twins)
 
 
 class LikelihoodRatio(NamedTuple):

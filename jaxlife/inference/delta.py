@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.chains.scales import Level, Scale
+from jaxlife.distributions.definition import model_of
 from jaxlife.estimation.constrained import covariance_axes, read
 from jaxlife.inference.prediction import RISKS, Question, member, quantity_of
 from jaxlife.inference.targets import Curve, risk_of, targets_of
@@ -65,7 +66,7 @@ def _own_link(curve: Curve) -> _Link:
 def limits(family: Family, fitted: Estimates, question: Question, z: float) -> np.ndarray:
     """Both limits, `z` standard errors out, at open points. Any of `RISKS` gives the cumhazard's."""
     quantity, at, given = question
-    model, peak = family._model, fitted.unconstrained
+    model, peak = model_of(family), fitted.unconstrained
     # Central differences along the axes of the covariance serve every quantity alike, the mean included.
     axes = covariance_axes(fitted.covariance)
     axes = _STEP * axes[axes.any(axis=1)]

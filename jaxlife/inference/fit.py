@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxlife.catalogue.family import Family
-from jaxlife.data.sample import Sample, describe_counts, observed_units
+from jaxlife.catalogue.family import Family, checked_value, require_known
+from jaxlife.data.sample import Sample, observed_units
+from jaxlife.distributions.definition import domain_of, names_of
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import DataError, FitWarning, require_choice
 from jaxlife.estimation.batches import admit, fit_samples
@@ -27,9 +28,9 @@ from jaxlife.inference import (
     storage,
     summaries,
 )
+from jaxlife.inference.fit_table import fit_display
 from jaxlife.inference.replicates import describe_statuses
 from jaxlife.inference.text import Display, Displayed
-from jaxlife.solver.estimators import ESTIMATORS
 from jaxlife.solver.rows import take
 from jaxlife.solver.status import Estimates, Status, explain
 from jaxlife.solver.summaries import covariance, natural, standard_errors
@@ -169,7 +170,7 @@ class Fit(Displayed):
         With `side` "lower" or "upper", the other limit is the end of the parameter's range.
         """
         require_choice("method", method, intervals.METHODS)
-        replicates, plan, fitted = None, self._plan, self._estimates
+        replicates, plan, fitted = None, plan_of(self), self._estimates
         if method in ("log", "wald") or not self.converged:
             limits = summaries.wald_limits(self.family, fitted, level, method, side)
         elif method == "profile":
@@ -190,11 +191,13 @@ class Fit(Displayed):
 
         It is NaN where the others would have to leave the range of float64.
         """
-        self.family._require_known({name: values})
-        self._require_estimates("profile")
-        held = self.family._domain(name).unconstrain(np.asarray(self.family._checked(name, values), float))
-        which = self.family._names.index(name)
-        curve = intervals.profile_curve(self._plan, self.data, self._estimates, which, np.ravel(held))
+        require_known(self.family, {name: values})
+        require_estimates(self, "profile")
+        held = domain_of(self.family, name).unconstrain(
+            np.asarray(checked_value(self.family, name, values), float)
+        )
+        which = names_of(self.family).index(name)
+        curve = intervals.profile_curve(plan_of(self), self.data, self._estimates, which, np.ravel(held))
         return curve.reshape(np.shape(held))
 
     def predict(
@@ -225,9 +228,9 @@ class Fit(Displayed):
         """
         import pandas as pd
 
-        self._require_estimates("predict")
+        require_estimates(self, "predict")
         question = prediction.Question.of(quantity, at, given)
-        *columns, replicates = self._answer(question, level, method, side, n_boot, seed)
+        *columns, replicates = answer_for(self, question, level, method, side, n_boot, seed)
         table = pd.DataFrame({"at": question.at})
         table["estimate"], table["lower"], table["upper"] = (column[0] for column in columns)
         if replicates is not None:
@@ -248,12 +251,12 @@ class Fit(Displayed):
         """
         import pandas as pd
 
-        self._require_estimates("gof")
+        require_estimates(self, "gof")
         grid = None if resolution is None else rounding.grid_of(self.data, resolution)
         observed = goodness.observed_statistics(self.family, self.data, self._estimates.unconstrained)
         p_value, replicates = observed * np.nan, dict[str, int]()
         if n_boot != 0:
-            arguments = self._plan, self.data, self._estimates, observed, n_boot, seed, grid
+            arguments = plan_of(self), self.data, self._estimates, observed, n_boot, seed, grid
             p_value, replicates = goodness.bootstrap_p_values(*arguments)
             rounding.warn_of_rounding(self.data, grid)
             if replicates.keys() & {"not_converged", "invalid_data"}:
@@ -269,45 +272,29 @@ class Fit(Displayed):
         stored = storage.Stored(self.family, self.data, self.estimator, self._estimates, self.message)
         storage.write_fit(path, stored)
 
-    @property
-    def _plan(self) -> Plan:
-        return Plan.of(self.family, estimator=self.estimator)
-
-    def _answer(self, question: prediction.Question, level: float, *options: Any) -> answers.Answers:
-        return answers.answer(self._plan, [self.data], take(self._estimates, None), question, level, *options)
-
-    def _require_estimates(self, method: str) -> None:
-        if not self._estimates.has_curve:
-            raise ValueError(
-                f"{method} needs a fitted curve, but the status is {self.status}. {self.message}"
-            )
-
-    def _estimate_columns(self, limits: Mapping[str, tuple]) -> dict[str, list]:
-        return {
-            "parameter": list(self.params),
-            "estimate": list(self.params.values()),
-            "se": list(self.se.values()),
-            "lower": [low for low, _ in limits.values()],
-            "upper": [high for _, high in limits.values()],
-        }
-
     def _display(self) -> Display:
-        return self._display_with(self.confint(), 0.95, "log")
+        return fit_display(self, self.confint(), 0.95, "log")
 
-    def _display_with(
-        self, limits: Mapping[str, tuple], level: float, method: str, account: str = ""
-    ) -> Display:
-        columns = self._estimate_columns(limits)
-        counts = "" if self.data is None else f", {describe_counts(self.data)}"
-        criteria = ", ".join(
-            f"{c.upper().replace('CC', 'Cc')} {getattr(self, c):.3f}" for c in summaries.CRITERIA
-        )
-        notes = [
-            f"log-likelihood {self.loglik:.4f}, {criteria}",
-            account or f"Limits: {level * 100:g}%, by the {method} method.",
-            f"Status {self.status}. {self.message}",
-        ]
-        return Display(f"{self.family.name} by {ESTIMATORS[self.estimator].title}{counts}", columns, notes)
+
+def estimates_of(fit: Fit) -> Estimates:
+    """A fit as the solver returned it."""
+    return fit._estimates
+
+
+def plan_of(fit: Fit) -> Plan:
+    """The plan for further climbs on a fit's data."""
+    return Plan.of(fit.family, estimator=fit.estimator)
+
+
+def answer_for(fit: Fit, question: prediction.Question, level: float, *options: Any) -> answers.Answers:
+    """Predictions with limits, as a batch of one."""
+    return answers.answer(plan_of(fit), [fit.data], take(estimates_of(fit), None), question, level, *options)
+
+
+def require_estimates(fit: Fit, method: str) -> None:
+    """Raise unless the search ended on a curve."""
+    if not estimates_of(fit).has_curve:
+        raise ValueError(f"{method} needs a fitted curve, but the status is {fit.status}. {fit.message}")
 
 
 def warn_of_replicates(replicates: dict[str, int]) -> None:

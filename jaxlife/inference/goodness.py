@@ -3,7 +3,8 @@
 import numpy as np
 
 from jaxlife.catalogue.family import Family
-from jaxlife.data.sample import Sample
+from jaxlife.data.sample import Sample, kinds_of
+from jaxlife.distributions.definition import model_of
 from jaxlife.errors import DataError
 from jaxlife.estimation.plan import Plan
 from jaxlife.inference.replicates import count_statuses, refit_replicates
@@ -23,7 +24,7 @@ UNAVAILABLE = (
 
 def has_statistics(sample: Sample) -> bool:
     """Whether the statistics are defined for this kind of sample."""
-    kinds = informative(sample)._kinds
+    kinds = kinds_of(informative(sample))
     return not (kinds.bounded or kinds.truncated)
 
 
@@ -77,7 +78,7 @@ def statistics(family: Family, rows: Rows, unconstrained: np.ndarray) -> np.ndar
     n = weight.sum(axis=1)
     share = weight / n[:, None]
 
-    model = family._model
+    model = model_of(family)
     state = model.at(coefficients(model, list(unconstrained.T[..., None])), time)
     log_cdf, log_sf = state.logcdf(), state.logsf()
     ks, ad, cvm = _distances(log_cdf, log_sf, share, failed)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxlife.data.sample import Sample
+from jaxlife.distributions.definition import definition
 from jaxlife.errors import FitWarning
 from jaxlife.estimation.batches import searches
 from jaxlife.estimation.climbs import Search
@@ -78,7 +79,11 @@ def profile_curve(
             (logliks[i],), end = pinned_maximum(run, one, one + which, values[[i]], origins)
             position = off_the_ends(end.position[0])
             cornered[i] = np.abs(position).max() > EDGE or np.isinf(logliks[i])
-    if fitted.status in (Status.converged, Status.at_limit) and not plan.family._unimodal and len(values):
+    if (
+        fitted.status in (Status.converged, Status.at_limit)
+        and not definition(plan.family).unimodal
+        and len(values)
+    ):
         owners = np.zeros(len(values), int)
         logliks = np.maximum(logliks, pinned_maximum(run, owners, owners + which, values, None)[0])
     return np.where(cornered, np.nan, logliks)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxlife.data.sample import Sample, as_sample
+from jaxlife.data.sample import Sample, as_sample, kinds_of
 from jaxlife.errors import FitWarning
 from jaxlife.inference.summaries import critical_value
 from jaxlife.inference.tidying import tidy
@@ -27,7 +27,7 @@ def nonparametric(data: Any, *, level: float = 0.95) -> pd.DataFrame:
     import pandas as pd
 
     sample, z = tidy(as_sample(data)), critical_value(level)
-    if sample._kinds.bounded:
+    if kinds_of(sample).bounded:
         from jaxlife.inference.turnbull import turnbull  # SciPy's optimizers are slow to import
 
         start, time, sf, variance, optimal = turnbull(sample)
@@ -43,7 +43,7 @@ def nonparametric(data: Any, *, level: float = 0.95) -> pd.DataFrame:
         spread = z * np.sqrt(variance) / -np.log(sf)
         lower, upper = (np.where(sf > 0, sf ** np.exp(sign * spread), np.nan) for sign in (1, -1))
     frame = pd.DataFrame({"start": start, "time": time, "sf": sf, "lower": lower, "upper": upper})
-    frame.attrs["method"] = "Turnbull" if sample._kinds.bounded else "Kaplan-Meier"
+    frame.attrs["method"] = "Turnbull" if kinds_of(sample).bounded else "Kaplan-Meier"
     frame.attrs["converged"] = optimal
     return frame
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.chains.scales import Level, Scale
-from jaxlife.data.sample import Kinds, Sample
+from jaxlife.data.sample import Kinds, Sample, kinds_of
+from jaxlife.distributions.definition import model_of
 from jaxlife.errors import DataError, whole_number
 from jaxlife.estimation.batches import fit_usable
 from jaxlife.estimation.plan import Plan
@@ -39,7 +40,7 @@ def design_of(sample: Sample) -> Design:
     sample = one_row_per_unit(tidy(sample), "the bootstrap")
     rows, exact, right = rows_of(sample), sample.lower == sample.upper, sample.upper == np.inf
     limit = None
-    if sample._kinds.bounded:
+    if kinds_of(sample).bounded:
         left = ~exact & ~right
         limits = np.unique(sample.upper[left])
         if sample.lower[left].any() or len(limits) > 1 or left.all() or limits[0] > sample.lower[~left].min():
@@ -50,7 +51,7 @@ def design_of(sample: Sample) -> Design:
         limit = float(np.log(limits[0]))
     if not right.any():
         return Design(rows, detection_limit=limit)
-    if sample._kinds == Kinds(censored=True) and (sample.lower[right] == sample.lower[exact].max()).all():
+    if kinds_of(sample) == Kinds(censored=True) and (sample.lower[right] == sample.lower[exact].max()).all():
         return Design(rows, stop_after=int(exact.sum()))
     # Kaplan-Meier with the roles swapped. A failure tied with a suspension comes first.
     nudged = np.where(right, np.nextafter(sample.lower, np.inf), np.maximum(sample.lower, sample.entry))
@@ -63,7 +64,7 @@ def design_of(sample: Sample) -> Design:
 @np.errstate(all="ignore")
 def draw(family: Family, unconstrained: np.ndarray, design: Design, noise: np.ndarray) -> Rows:
     """Replicates from standard exponential `noise` of shape (sets, 1 or 2, rows)."""
-    model, seen = family._model, design.rows
+    model, seen = model_of(family), design.rows
     parameters = coefficients(model, list(unconstrained))
     cumhazard, entry = noise[:, 0], None
     if seen.entry is not None:

@@ -15,6 +15,7 @@ from jaxlife.atomic import write_atomically
 from jaxlife.catalogue.family import Family
 from jaxlife.catalogue.registry import family as named_family
 from jaxlife.data.sample import Sample
+from jaxlife.distributions.definition import definition, names_of
 from jaxlife.errors import DataError, require_choice
 from jaxlife.solver.estimators import ESTIMATORS
 from jaxlife.solver.status import Estimates, Status
@@ -46,7 +47,11 @@ def write_fit(path: str | os.PathLike, fit: Stored) -> None:
         "format": FORMAT,
         "format_version": VERSION,
         "jaxlife_version": __version__,
-        "family": {"name": fit.family.name, "parameters": fit.family._names, "recipe": fit.family._recipe},
+        "family": {
+            "name": fit.family.name,
+            "parameters": names_of(fit.family),
+            "recipe": definition(fit.family).recipe,
+        },
         "estimator": fit.estimator,
         "status": Status(estimates.status).name,
         "message": fit.message,
@@ -89,11 +94,11 @@ def _parse(record: dict, supplied: list[Family]) -> Stored:
     if record["format_version"] != 1:
         raise ValueError(f"there is no format version {record['format_version']!r}")
     family = _rebuild(record["family"]["recipe"], supplied)
-    if list(family._names) != record["family"]["parameters"]:
+    if list(names_of(family)) != record["family"]["parameters"]:
         raise ValueError("the parameters do not match the family")
     require_choice("estimator", record["estimator"], ESTIMATORS)
     require_choice("status", record["status"], Status.__members__)
-    size = len(family._names)
+    size = len(names_of(family))
 
     def numbers(key: str, *shape: int) -> Any:
         if record[key] is None or (array := np.array(record[key], float)).shape != shape:
@@ -121,7 +126,7 @@ def _mismatch(supplied: list[Family], cause: str) -> ValueError:
 
 def _rebuild(recipe: list, supplied: list[Family]) -> Family:
     for family in supplied:
-        if json.loads(json.dumps(family._recipe)) == recipe:
+        if json.loads(json.dumps(definition(family).recipe)) == recipe:
             return family
     match recipe:
         case ["named", str(name)]:

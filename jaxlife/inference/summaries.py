@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxlife.catalogue.family import Family
+from jaxlife.distributions.definition import domain_of
 from jaxlife.errors import require_choice
 from jaxlife.solver.status import Estimates
 from jaxlife.solver.summaries import (
@@ -70,7 +71,7 @@ def wald_limits(
         values = natural(family, estimates.unconstrained).items()
         limits = {name: (value - z * errors[name], value + z * errors[name]) for name, value in values}
     for name, (low, high) in limits.items():
-        domain, blank = family._domain(name), np.where(estimates.converged, 0.0, np.nan)
+        domain, blank = domain_of(family, name), np.where(estimates.converged, 0.0, np.nan)
         limits[name] = (
             domain.low + blank if side == "upper" else low,
             domain.high + blank if side == "lower" else high,

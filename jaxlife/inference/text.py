@@ -66,6 +66,16 @@ class Displayed:
         return self._display().html()
 
 
+def display_of(result: Displayed, *options: Any) -> Display:
+    """What a result prints."""
+    return result._display(*options)
+
+
+def columns_of(result: Any) -> dict[str, Any]:
+    """The `table` of a comparison or a study by columns, without waiting for pandas."""
+    return result._columns
+
+
 def cell(value: Any, spec: str = ".6g") -> str:
     """A table entry; a missing number is a dash."""
     if isinstance(value, float | np.floating):

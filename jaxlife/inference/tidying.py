@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxlife.data.columns import Columns, says_something
-from jaxlife.data.sample import Sample
+from jaxlife.data.sample import Sample, columns_in
 
 _ROUNDING = 1e-10  # relative; a difference of two dates loses several digits
 _LAST_BITS = 2e-15
@@ -11,7 +11,7 @@ _LAST_BITS = 2e-15
 
 def informative(sample: Sample) -> Sample:
     """The sample without rows of weight 0, or suspended at 0 or at their entry, unless it has no others."""
-    columns = Columns(*map(np.asarray, sample.tree_flatten()[0]))
+    columns = Columns(*map(np.asarray, columns_in(sample)))
     kept = says_something(columns)
     kept = kept if kept.any() else columns.weights > 0
     if kept.all() and isinstance(sample.lower, np.ndarray):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxlife.data.sample import Sample
+from jaxlife.data.sample import Sample, columns_in
 from jaxlife.inference.jumps import Failures, covering, maximise, variances
 
 
@@ -20,7 +20,7 @@ class Steps(NamedTuple):
 
 def turnbull(sample: Sample) -> Steps:
     """The estimate from a tidy sample with at least one failure."""
-    lower, upper, entry, weights = sample.tree_flatten()[0]
+    lower, upper, entry, weights = columns_in(sample)
     # An exact time t is the interval from just below t.
     opens = np.where(lower == upper, np.nextafter(upper, 0), np.maximum(lower, entry))
     # Mass can only sit where an opening is directly followed by a closing; an entry time closes too.

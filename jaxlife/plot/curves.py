@@ -4,6 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from jaxlife.data.sample import kinds_of
 from jaxlife.inference.summaries import critical_value
 from jaxlife.plot.layers import TimePlot
 from jaxlife.plot.observed import observe
@@ -126,4 +127,4 @@ def _draw(
 
 def histogram_name(sample: Any, method: str) -> str:
     """Say where the bars come from, unless they are simply counts."""
-    return f"Data ({method})" if any(sample._kinds) else "Data"
+    return f"Data ({method})" if any(kinds_of(sample)) else "Data"

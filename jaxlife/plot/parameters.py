@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxlife.distributions.definition import domain_of, names_of
 from jaxlife.errors import require_choice
-from jaxlife.inference.fit import Fit
+from jaxlife.inference.fit import Fit, estimates_of
 from jaxlife.inference.summaries import critical_value
 from jaxlife.plot.style import GREY, INK, axes, ceiling, finish, next_pen, plain, set_range, use_log
 from jaxlife.plot.subject import require_type, subject_of
-from jaxlife.simulation.study import Study
+from jaxlife.simulation.study import Study, design_of_study
 
 if TYPE_CHECKING:
     from jaxlife.bayes.posterior import Posterior
@@ -59,8 +60,8 @@ def profile(
 
 def _profile_values(fit: Fit, parameter: str, z: float) -> np.ndarray:
     """Widen the Wald range on each side until the profile has fallen well past the cut-off."""
-    domain = fit.family._domain(parameter)
-    centre = float(fit._estimates.unconstrained[fit.family._names.index(parameter)])
+    domain = domain_of(fit.family, parameter)
+    centre = float(estimates_of(fit).unconstrained[names_of(fit.family).index(parameter)])
     inside = fit.converged and np.isfinite(centre)
     error = fit.se[parameter] / abs(domain.slope(fit.params[parameter])) if inside else 1.0
     centre = centre if np.isfinite(centre) else np.copysign(12.0, centre)  # just short of a closed end
@@ -95,7 +96,7 @@ def posterior(
         raise TypeError(f"plot.posterior takes the result of jaxlife.posterior, not a {type(post).__name__}.")
     critical_value(level)
     parameter = _chosen(parameter, post.samples)
-    domain = post.family._domain(parameter)
+    domain = domain_of(post.family, parameter)
     draws = np.asarray(post.samples[parameter], float)
     inside = [chain[(chain > domain.low) & (chain < domain.high)] for chain in draws]
     chains = [domain.unconstrain(chain) for chain in inside]
@@ -153,7 +154,9 @@ def study(
     if quantity == "mse":
         use_log(ax, "y")
     else:
-        ax.axhline(0.0 if quantity == "bias" else result._design.level, color=GREY, linewidth=1, zorder=1)
+        ax.axhline(
+            0.0 if quantity == "bias" else design_of_study(result).level, color=GREY, linewidth=1, zorder=1
+        )
     use_log(ax, "x")
     if len(sizes := np.unique(table["n"])) <= 8:
         ax.set_xticks(sizes)

@@ -10,7 +10,7 @@ from jaxlife.distributions.distribution import Distribution
 from jaxlife.inference import prediction
 from jaxlife.inference.batch import BatchFit
 from jaxlife.inference.comparison import Comparison
-from jaxlife.inference.fit import Fit
+from jaxlife.inference.fit import Fit, answer_for, require_estimates
 
 _OTHER_WAYS = {
     Comparison: "pass its .recommended or .best, or use plot.comparison",
@@ -31,7 +31,7 @@ class Subject(NamedTuple):
 def subject_of(thing: Any, plot: str, label: str | None = None) -> Subject:
     """Sort out a plot's first argument."""
     if isinstance(thing, Fit):
-        thing._require_estimates(f"plot.{plot}")
+        require_estimates(thing, f"plot.{plot}")
         name = thing.family.name if label is None else label
         return Subject(name if thing.converged else f"{name} ({thing.status})", thing.dist, thing.data, thing)
     if isinstance(thing, Distribution):
@@ -70,7 +70,9 @@ def curve(dist: Distribution, quantity: str, times: np.ndarray, origin: float = 
 
 def band(fit: Fit, quantity: str, times: np.ndarray, origin: float, level: float) -> tuple[Any, Any]:
     """Pointwise limits of `curve`, by the delta method as in `Fit.predict`."""
-    found = fit._answer(prediction.Question(quantity, times, 0.0 if quantity == "hazard" else origin), level)
+    found = answer_for(
+        fit, prediction.Question(quantity, times, 0.0 if quantity == "hazard" else origin), level
+    )
     return found.lower[0], found.upper[0]
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from jaxlife.catalogue.family import Family
+from jaxlife.distributions.definition import model_of, values_of
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.numerics.precision import common_precision
 
@@ -19,5 +20,5 @@ def distribution(given: Any, name: str = "d") -> Distribution:
 
 def support_end(d: Distribution) -> Any:
     """The top of the support."""
-    model = d.family._model
-    return model.upper_end(model.coefficients(common_precision(d._values)))
+    model = model_of(d.family)
+    return model.upper_end(model.coefficients(common_precision(values_of(d))))

@@ -22,7 +22,7 @@ def order_statistic(d: Distribution, r: Any, n: Any) -> Distribution:
     """
     r, n = _count("r", r), _count("n", n)
     require(r <= n, "r must not exceed n.")
-    return beta(distribution(d).family)(r, n - r + 1, *d._free)
+    return beta(distribution(d).family)(r, n - r + 1, *d.params.values())
 
 
 @np.errstate(all="ignore")

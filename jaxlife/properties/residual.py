@@ -1,7 +1,6 @@
 """Life measured from an age."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import jax
@@ -13,6 +12,7 @@ from jaxlife.chains.model import POSITIVE, Model
 from jaxlife.chains.remaining import Age, Remaining
 from jaxlife.chains.terms import symbols
 from jaxlife.distributions.arguments import checked, require
+from jaxlife.distributions.definition import model_of, names_of, redefined
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.numerics.backend import detached, namespace
 from jaxlife.properties.inputs import distribution, support_end
@@ -24,13 +24,13 @@ def residual_life(d: Distribution, t: Any) -> Distribution:
     alive = require(t < support_end(distribution(d)), "t must be below the end of the support.")
     if isinstance(alive, jax.core.Tracer):
         t = jax.numpy.where(alive, t, math.nan)
-    return _family(d.family, past=False)(t, *d._free)
+    return _family(d.family, past=False)(t, *d.params.values())
 
 
 def reversed_residual_life(d: Distribution, t: Any) -> Distribution:
     """The distribution of t - X given X <= t: the time since a failure that is found at t."""
     t = checked("t", t, POSITIVE.describe(), POSITIVE.contains)
-    return _family(distribution(d).family, past=True)(t, *d._free)
+    return _family(distribution(d).family, past=True)(t, *d.params.values())
 
 
 def mean_residual_life(d: Distribution, t: Any) -> Any:
@@ -55,5 +55,5 @@ def mean_past_life(d: Distribution, t: Any) -> Any:
 def _family(base: Family, past: bool) -> Family:
     name = "reversed_residual_life" if past else "residual_life"
     family = extend(name, base, {"t": POSITIVE if past else Age()}, lambda t: ())
-    step = Remaining(symbols(len(family._names)), base._model.chain, past)
-    return replace(family, _model=Model((step,), family._model.domains))
+    step = Remaining(symbols(len(names_of(family))), model_of(base).chain, past)
+    return redefined(family, model=Model((step,), model_of(family).domains))

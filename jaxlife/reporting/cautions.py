@@ -7,8 +7,9 @@ import numpy as np
 from jaxlife.data.sample import Sample
 from jaxlife.inference import calibration
 from jaxlife.inference.advice import NEAR_TIE
-from jaxlife.inference.comparison import Comparison
+from jaxlife.inference.comparison import Comparison, guidance
 from jaxlife.inference.fit import Fit
+from jaxlife.inference.text import columns_of
 
 _FEW_FAILURES = 10
 
@@ -42,10 +43,12 @@ def about_fit(fit: Fit, lives: Mapping[str, float]) -> list[str]:
 
 def about_ranking(ranking: Comparison, name: str) -> list[str]:
     """Say so when the data do not single out the family of this name."""
-    delta = ranking._columns["delta"]
+    delta = columns_of(ranking)["delta"]
     gaps = dict(zip(ranking.fits, delta - delta[list(ranking.fits).index(name)], strict=True))
     close = [
-        other for other, gap in gaps.items() if abs(gap) < NEAR_TIE and other not in (name, *ranking._twins)
+        other
+        for other, gap in gaps.items()
+        if abs(gap) < NEAR_TIE and other not in (name, *guidance(ranking).twins)
     ]
     if not close:
         return []

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxlife.execution.devices import in_parallel
-from jaxlife.inference.batch import BatchFit
-from jaxlife.inference.comparison import Comparison
+from jaxlife.inference.batch import BatchFit, labels_of
+from jaxlife.inference.comparison import Comparison, guidance
 from jaxlife.inference.fit import Fit
-from jaxlife.inference.text import Display, cell
+from jaxlife.inference.fit_table import estimate_columns
+from jaxlife.inference.text import Display, cell, columns_of
 from jaxlife.reporting import cautions, pictures
 from jaxlife.reporting.limits import (
     Choice,
@@ -97,19 +98,21 @@ def of_comparison(ranking: Comparison, settings: Settings) -> Page:
     converged = {name: fit for name, fit in ranking.fits.items() if fit.converged}
     criterion = _HEADINGS[ranking.criterion]
     shown = ("family", ranking.criterion, "delta", "weight", "status", "k", "loglik", "ks", "ad")
-    columns = {name: ranking._columns[name] for name in shown}
+    columns = {name: columns_of(ranking)[name] for name in shown}
     note = f"A lower {criterion} is better. Weight is each converged family's share of the support."
     if np.isnan(columns["ks"]).all():
         del columns["ks"], columns["ad"]
     else:
         note += " KS and AD are the Kolmogorov-Smirnov and Anderson-Darling distances from the data."
-    tables = [Display("Ranking", _headed(columns | {"caution": ranking._caution_labels}), [note], ".3f")]
+    tables = [
+        Display("Ranking", _headed(columns | {"caution": guidance(ranking).caution_labels}), [note], ".3f")
+    ]
     drawn = pictures.of_comparison(ranking, level)
-    if ranking._recommendation is None:
+    if (recommendation := guidance(ranking).recommendation) is None:
         verdict = "No family converged, so none is best and no lives or limits are given."
         return Page(verdict, [], [*cautions.about_data(ranking.data), *ranking.notes], tables, drawn, [])
 
-    (name, _, remarks), leader = ranking._recommendation, ranking.recommended
+    (name, _, remarks), leader = recommendation, ranking.recommended
     fits = {name: leader} | converged
     hindrance = "only the recommended family is bootstrapped"
     choices = {key: choose(fit, level, None if key == name else hindrance) for key, fit in fits.items()}
@@ -127,11 +130,11 @@ def of_comparison(ranking: Comparison, settings: Settings) -> Page:
     others: dict[str, list] = collections.defaultdict(list)
     for (other, fit), found in list(zip(fits.items(), limits, strict=True))[1:]:
         others["family"] += [other] * len(fit.params)
-        for heading, values in fit._estimate_columns(found).items():
+        for heading, values in estimate_columns(fit, found).items():
             others[heading] += values
     notes = [note_on_parameters(settings.on_parameters(theirs), level)]
     rest = [Display("Estimates for the other families", _headed(others), notes, ".5g")] if others else []
-    verdict = " ".join([ranking._verdict, *remarks])
+    verdict = " ".join([guidance(ranking).verdict, *remarks])
     if 1 < len(converged) < len(ranking.fits):
         verdict += f" Of the {len(ranking.fits)} families tried, {len(converged)} converged."
     warnings = [*cautions.about_ranking(ranking, name), *cautions.about_fit(leader, LIVES)]
@@ -142,7 +145,7 @@ def of_comparison(ranking: Comparison, settings: Settings) -> Page:
 
 def of_groups(batch: BatchFit, limits: Mapping[str, tuple] | None, settings: Settings) -> Page:
     """The page for one family fitted to each group."""
-    fits, names = list(batch), [str(key) for key in batch._keys or range(len(batch))]
+    fits, names = list(batch), [str(key) for key in labels_of(batch)]
     level, method, seed = settings
     choices = choose_each(fits, level)
     if limits is None and method is not None:
@@ -208,7 +211,7 @@ def _estimates(title: str, fit: Fit, limits: Mapping[str, tuple], level: float, 
         if fit.converged
         else "These values are only where the search stopped."
     )
-    return Display(title, _headed(fit._estimate_columns(limits)), [note], ".5g")
+    return Display(title, _headed(estimate_columns(fit, limits)), [note], ".5g")
 
 
 def _headed(columns: Mapping[str, Any]) -> dict[str, Any]:

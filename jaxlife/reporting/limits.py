@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxlife.inference import answers, intervals, summaries
 from jaxlife.inference.calibration import FEW_FAILURES, failures, obstacle
-from jaxlife.inference.fit import Fit, warn_of_replicates
+from jaxlife.inference.fit import Fit, estimates_of, plan_of, warn_of_replicates
 from jaxlife.inference.prediction import Question
 from jaxlife.solver.rows import concatenate, take
 from jaxlife.solver.status import Estimates
@@ -80,14 +80,14 @@ def on_parameters(
     fits: Sequence[Fit], choices: Sequence[Choice], level: float, seed: int
 ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """As from `BatchFit.confint`, for fits of one family, each by the method chosen for it."""
-    plan, estimates = fits[0]._plan, _stacked(fits)
+    plan, estimates = plan_of(fits[0]), _stacked(fits)
     limits = summaries.wald_limits(plan.family, estimates, level, "log")
     free, replicates = np.full((*estimates.unconstrained.shape, 2), np.nan), collections.Counter[str]()
     if index := _using("profile", fits, choices):
         free[index] = intervals.by_profile(plan, [fits[i].data for i in index], take(estimates, index), level)
     for i in _using("bootstrap", fits, choices):
         free[i], counts = intervals.by_bootstrap(
-            plan, fits[i].data, fits[i]._estimates, level, N_BOOT, seed + i
+            plan, fits[i].data, estimates_of(fits[i]), level, N_BOOT, seed + i
         )
         replicates.update(counts)
     _warn_of_failed(replicates)
@@ -103,7 +103,7 @@ def on_lives(
     for method in answers.METHODS:
         if index := _using(method, fits, choices):
             some = [fits[i] for i in index]
-            arguments = some[0]._plan, [fit.data for fit in some], _stacked(some), question, level, method
+            arguments = plan_of(some[0]), [fit.data for fit in some], _stacked(some), question, level, method
             found = answers.answer(*arguments, n_boot=N_BOOT, seed=seed)
             lives[index] = np.stack(found[:3], axis=-1)
             _warn_of_failed(found.replicates or {})
@@ -139,7 +139,7 @@ def _using(method: str, fits: Sequence[Fit], choices: Sequence[Choice]) -> list[
 
 
 def _stacked(fits: Sequence[Fit]) -> Estimates:
-    return concatenate([take(fit._estimates, None) for fit in fits])
+    return concatenate([take(estimates_of(fit), None) for fit in fits])
 
 
 def _warn_of_failed(replicates: dict[str, int]) -> None:

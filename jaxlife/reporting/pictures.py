@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from jaxlife import plot
 from jaxlife.inference.calibration import FEW_FAILURES, failures
-from jaxlife.inference.comparison import Comparison
+from jaxlife.inference.comparison import Comparison, guidance
 from jaxlife.inference.fit import Fit
 from jaxlife.plot.style import INK, finish, next_pen, plain, use_log
 from jaxlife.plot.subject import has_curve
@@ -63,7 +63,7 @@ def of_fit(fit: Fit, level: float) -> list[Picture]:
 
 def of_comparison(ranking: Comparison, level: float) -> list[Picture]:
     """The leading families together, and then the recommended one alone."""
-    if ranking._recommendation is None:
+    if guidance(ranking).recommendation is None:
         return _of_data(ranking.data, level)
     survival, paper, _, hazard = singly = of_fit(ranking.recommended, level)
     if len(ranking.fits) == 1:

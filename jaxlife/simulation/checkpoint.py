@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxlife._version import __version__
 from jaxlife.atomic import write_atomically
+from jaxlife.distributions.definition import definition
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import DataError, FitWarning
 from jaxlife.simulation.chunks import Chunk, Outcomes
@@ -120,7 +121,10 @@ def _describe(design: Design) -> dict[str, Any]:
     kind, value = design.censoring
     study = {
         "distributions": [
-            {"family": d.family._recipe, "params": {name: float(x) for name, x in d.params.items()}}
+            {
+                "family": definition(d.family).recipe,
+                "params": {name: float(x) for name, x in d.params.items()},
+            }
             for d in _distributions(design)
         ],
         "sizes": [cell.n for cell in design.cells if cell.case == 0],

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxlife.distributions.definition import values_of
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import require_choice, whole_number
 from jaxlife.inference.summaries import critical_value
@@ -32,7 +33,7 @@ class Cell(NamedTuple):
 
     def key(self, seed: int) -> np.ndarray:
         """Key data that depend on the seed and on this cell, not on which others the study holds."""
-        values = [float(value).hex() for value in self.dist._values]
+        values = [float(value).hex() for value in values_of(self.dist)]
         digest = hashlib.sha256(repr((seed, self.n, values)).encode()).digest()
         return np.frombuffer(digest[:8], "<u4").astype(np.uint32)
 

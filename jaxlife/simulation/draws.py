@@ -9,6 +9,7 @@ from jax import lax
 
 from jaxlife.chains.model import Model
 from jaxlife.chains.scales import Level, Scale
+from jaxlife.distributions.definition import model_of, values_of
 from jaxlife.execution import compilation
 from jaxlife.execution.devices import current_device, is_wide
 from jaxlife.numerics.elementary import log
@@ -37,10 +38,10 @@ class Sampler(NamedTuple):
 def draw_rows(design: Design, cell: Cell, first: int, count: int, shape: tuple[int, int]) -> tuple[Rows, Any]:
     """`count` replicates in the corner of arrays of this shape, and the failures in each."""
     kind, value = design.censoring
-    other = value.family._model if kind == "distribution" else None
+    other = model_of(value.family) if kind == "distribution" else None
     group = max(1, shape[0] // 4 if is_wide() else min(shape[0], _CELLS_A_GROUP // shape[1]))
-    sampler = Sampler(cell.dist.family._model, kind, other, shape, group)
-    numbers = np.array(cell.dist._values, float), np.array(value._values if other else [value], float)
+    sampler = Sampler(model_of(cell.dist.family), kind, other, shape, group)
+    numbers = np.array(values_of(cell.dist), float), np.array(values_of(value) if other else [value], float)
     extent = np.uint32(first), np.int32(count), np.int32(cell.n)
     with float64():
         return compilation.call(draw, sampler, current_device(), cell.key(design.seed), *extent, *numbers)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxlife.distributions.definition import domain_of
 from jaxlife.errors import FitWarning, require_choice
 from jaxlife.inference.replicates import count_statuses, describe_statuses
 from jaxlife.inference.summaries import critical_value
@@ -76,7 +77,7 @@ class Study(Displayed):
         for cell, outcomes in zip(self._design.cells, self._outcomes, strict=True):
             columns = {**self._labels(cell), "replicate": np.arange(len(outcomes.status))}
             for i, name in enumerate(cell.dist.params):
-                domain = cell.dist.family._domain(name)
+                domain = domain_of(cell.dist.family, name)
                 values = domain.constrain(outcomes.estimate[:, i])
                 columns[f"{name}_" if name in (*columns, "status") else name] = values
                 with np.errstate(over="ignore"):
@@ -148,7 +149,7 @@ def _summarise(cell: Cell, outcomes: Outcomes, z: float, over: str) -> Iterator[
     counts = np.bincount(outcomes.status, minlength=len(STATUS_NAMES))
     failures = outcomes.failures if over == "all" else outcomes.failures[used]
     for i, (name, true) in enumerate(cell.dist.params.items()):
-        domain, estimate = cell.dist.family._domain(name), outcomes.estimate[:, i]
+        domain, estimate = domain_of(cell.dist.family, name), outcomes.estimate[:, i]
         inside = converged & np.isfinite(estimate)  # a parameter at a closed end has no interval
         covers = np.abs(estimate[inside] - domain.unconstrain(true)) <= z * outcomes.error[inside, i]
         values = domain.constrain(estimate[used])
@@ -179,3 +180,8 @@ def _errors(values: np.ndarray, true: float) -> dict[str, float]:
         "variance": float(sd**2),
         "mse": float(sd**2 + (mean - true) ** 2),
     }
+
+
+def design_of_study(study: Study) -> Design:
+    """What a study simulated."""
+    return study._design

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxlife.catalogue.family import Spread
+from jaxlife.distributions.definition import Spread
 from jaxlife.numerics.backend import namespace
 from jaxlife.numerics.buffers import roomy_empty
 from jaxlife.solver.estimators import ESTIMATORS

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxlife.data.columns import Columns, says_something
-from jaxlife.data.sample import Kinds, Sample
+from jaxlife.data.columns import says_something
+from jaxlife.data.sample import Kinds, Sample, columns_in, kinds_of
 from jaxlife.errors import DataError
 from jaxlife.numerics.backend import namespace
 from jaxlife.numerics.elementary import exp
@@ -92,15 +92,15 @@ def suited(sample: Sample, estimator: str) -> Sample:
         )
     if estimator == "mle":
         return sample
-    if sample._kinds != Kinds():
-        kind = "censored" if sample._kinds.censored else "truncated"
+    if kinds_of(sample) != Kinds():
+        kind = "censored" if kinds_of(sample).censored else "truncated"
         raise DataError(f"estimator {estimator!r} needs complete data, but these are {kind}; use 'mle'.")
     return one_row_per_unit(sample, f"estimator {estimator!r}")
 
 
 def one_row_per_unit(sample: Sample, purpose: str) -> Sample:
     """The sample with each row repeated by its weight."""
-    weights = sample.weights * says_something(Columns(*sample.tree_flatten()[0]))
+    weights = sample.weights * says_something(columns_in(sample))
     if (weights == 1).all():
         return sample
     if (weights % 1).any():

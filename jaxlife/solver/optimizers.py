@@ -213,8 +213,8 @@ def _damped(hessian: Any, gradient: Any, radius: Any) -> Any:
     damping = lax.fori_loop(0, _BISECTIONS, bisect, jnp.ones_like(radius))
     # Less damping would bend the step towards its softest axis, so that is how it reaches the radius.
     solve, _ = factorised(hessian, damping)
-    step = solve(-gradient)
-    step, bend = jnp.stack(step), jnp.stack(solve(step)) * damping
+    step = jnp.stack(solve(-gradient))
+    bend = jnp.stack(solve(step)) * damping
     along, room = total(step * bend), radius * radius - total(step * step)
     reach = room / (along + jnp.sqrt(along * along + total(bend * bend) * room))
     further = step + jnp.minimum(reach, _MOST_BEND) * bend

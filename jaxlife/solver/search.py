@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxlife.catalogue.family import StartRule
+from jaxlife.distributions.definition import StartRule
 from jaxlife.numerics.backend import namespace
 from jaxlife.solver import starts
 from jaxlife.solver.block import Block, stand_in

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxlife.catalogue.family import Spread, StartRule
+from jaxlife.distributions.definition import Spread, StartRule
 from jaxlife.numerics.backend import holds_jax, namespace
 from jaxlife.solver.rows import Rows, has_failed, telling_weights, typical_time
 

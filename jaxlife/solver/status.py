@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxlife.catalogue.family import Family
+from jaxlife.distributions.definition import domain_of, model_of, names_of
 
 LARGEST_LOG = 708.0  # a positive parameter whose log is beyond this does not fit in float64
 
@@ -75,13 +76,13 @@ def refused(count: int, size: int) -> Estimates:
 def explain(family: Family, result: Estimates, objective: str = "log-likelihood") -> str:
     """What one result's status means, and what to do about it."""
     advice = _advice(family, result, objective)
-    if family._model.runs_user_code and result.status in (Status.boundary, Status.not_converged):
+    if model_of(family).is_users_own and result.status in (Status.boundary, Status.not_converged):
         advice += " A search also stops where a formula loses its digits; try expm1, log1p or from_cumhazard."
     return advice
 
 
 def _advice(family: Family, result: Estimates, objective: str) -> str:
-    moving = [(name, way) for name, way in zip(family._names, result.direction, strict=True) if way]
+    moving = [(name, way) for name, way in zip(names_of(family), result.direction, strict=True) if way]
     limits = " and ".join(f"{name} goes to {_limit(family, name, way)}" for name, way in moving)
     match result.status:
         case Status.converged:
@@ -125,5 +126,5 @@ def _advice(family: Family, result: Estimates, objective: str) -> str:
 
 
 def _limit(family: Family, name: str, way: int) -> str:
-    domain = family._domain(name)
+    domain = domain_of(family, name)
     return f"{domain.high if way > 0 else domain.low:g}".replace("inf", "infinity")

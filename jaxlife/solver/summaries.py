@@ -5,19 +5,20 @@ from typing import Any
 import numpy as np
 
 from jaxlife.catalogue.family import Family
+from jaxlife.distributions.definition import domain_of, names_of
 from jaxlife.numerics.backend import namespace
 from jaxlife.solver.status import Estimates
 
 
 def free_positions(family: Family) -> list[int]:
     """Where the free parameters stand among the model's."""
-    return [family._names.index(name) for name in family.parameters]
+    return [names_of(family).index(name) for name in family.parameters]
 
 
 def natural(family: Family, unconstrained: np.ndarray) -> dict[str, Any]:
     """The free parameters by name, from an array whose last axis holds all the unconstrained ones."""
     pairs = zip(family.parameters, free_positions(family), strict=True)
-    return {name: family._domain(name).constrain(unconstrained[..., i]) for name, i in pairs}
+    return {name: domain_of(family, name).constrain(unconstrained[..., i]) for name, i in pairs}
 
 
 def unconstrained_errors(estimates: Estimates) -> Any:
@@ -29,7 +30,7 @@ def unconstrained_errors(estimates: Estimates) -> Any:
 def _slopes(family: Family, estimates: Estimates) -> Any:
     xp, free = namespace(estimates), estimates.unconstrained
     values = natural(family, free).items()
-    slopes = [xp.asarray(family._domain(name).slope(value), free.dtype) for name, value in values]
+    slopes = [xp.asarray(domain_of(family, name).slope(value), free.dtype) for name, value in values]
     return xp.stack(slopes, axis=-1) if slopes else free[..., :0]
 
 

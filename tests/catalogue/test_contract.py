@@ -11,6 +11,7 @@ import pytest
 
 import jaxlife as jl
 from jaxlife.distributions import pointwise
+from jaxlife.distributions.definition import domain_of, model_of, values_of
 from jaxlife.numerics.jet import variables
 from tests import oracle
 
@@ -47,13 +48,13 @@ every_family = pytest.mark.parametrize("name", CASES)
 def member(name):
     family, reference = CASES[name]
     rng = np.random.default_rng(zlib.crc32(name.encode()))
-    values = [float(family._domain(p).constrain(rng.uniform(-0.7, 0.9))) for p in family.parameters]
+    values = [float(domain_of(family, p).constrain(rng.uniform(-0.7, 0.9))) for p in family.parameters]
     return family(*values), values, reference
 
 
 def times(d, logits=LOGITS):
     """The times at these logits, where float64 can hold them."""
-    x = pointwise.from_logit(d.family._model, logits, *d._values)
+    x = pointwise.from_logit(model_of(d.family), logits, *values_of(d))
     held = (x > 1e-100) & (x < 1e100)
     return x[held], logits[held]
 
@@ -108,7 +109,7 @@ def test_edges_of_the_support(name):
 
 
 def expansions(d, values, x):
-    model = d.family._model
+    model = model_of(d.family)
     state = model.at(model.coefficients(variables(np.array(values))), np.log(x))
     return [getattr(state, function)() for function in FUNCTIONS]
 
@@ -145,7 +146,7 @@ def test_jax_agrees_with_numpy_and_differentiates_twice(name, x64):
     assert d.ppf(jnp.asarray(p)) == pytest.approx(d.ppf(p), rel=1e-11)
 
     def total(point):
-        model = d.family._model
+        model = model_of(d.family)
         state = model.at(model.coefficients(list(point)), jnp.log(x))
         logs = jnp.stack([state.logpdf(), state.logsf()])
         return logs.sum(), logs

@@ -11,8 +11,8 @@ from scipy import optimize, stats
 
 import jaxlife as jl
 from jaxlife import generators as g
-from jaxlife.catalogue.family import Spread
 from jaxlife.chains.terms import Term
+from jaxlife.distributions.definition import Spread, definition, domain_of, model_of
 from jaxlife.execution.fingerprint import fingerprint
 from tests.chains.test_formulas import member
 
@@ -29,8 +29,8 @@ OPAQUE = from_cdf(
 
 def test_equal_formulas_share_their_compiled_code():
     again = from_cdf("Other", lambda t, k, s: 1 - jnp.exp(-jnp.power(t / s, k)), ("k", "s"))
-    assert again._model == WEIBULL._model == pickle.loads(pickle.dumps(again))._model
-    assert fingerprint(jax.devices()[0], (), again._model) is not None
+    assert model_of(again) == model_of(WEIBULL) == model_of(pickle.loads(pickle.dumps(again)))
+    assert fingerprint(jax.devices()[0], (), model_of(again)) is not None
 
 
 def test_numpy_input_compiles_nothing(compilations):
@@ -62,15 +62,15 @@ def test_a_parameter_near_the_end_of_the_floats():
 
 
 def test_units_and_a_home_are_derived():
-    assert [domain.unit for domain in WEIBULL._model.domains] == [None, Term(1.0)]
-    assert [domain.unit for domain in POWER._model.domains] == [Term(-1.0, ((1, 1.0),)), None]
-    assert OPAQUE._domain("r").unit == Term(-1.0)
+    assert [domain.unit for domain in model_of(WEIBULL).domains] == [None, Term(1.0)]
+    assert [domain.unit for domain in model_of(POWER).domains] == [Term(-1.0, ((1, 1.0),)), None]
+    assert domain_of(OPAQUE, "r").unit == Term(-1.0)
     sd = np.array([1e-4, 0.03, 1.0, 4.0])
     for array in (np.asarray, jnp.asarray):
-        mu, log_sigma = member("normal").family._start(Spread(*[array(sd)] * 3))
+        mu, log_sigma = definition(member("normal").family).start(Spread(*[array(sd)] * 3))
         assert np.asarray(log_sigma) == pytest.approx(np.log(sd), abs=0.1)
         assert (abs(mu) < 0.3 * sd + 1e-3).all()
-    assert np.isnan(member("chen").family._start(Spread(sd, sd, sd))).all()  # it has no scale
+    assert np.isnan(definition(member("chen").family).start(Spread(sd, sd, sd))).all()  # it has no scale
 
 
 def test_a_hint_follows_its_family():
@@ -88,10 +88,10 @@ def test_a_hint_follows_its_family():
         (g.tx(own, own.fix(s=1)), {"a2": 2, "a": 2, "s": 4}),
         (pickle.loads(pickle.dumps(g.inverse(own))), {"a": 2, "s": 2}),
     ]
-    assert [family._hint(times) for family, _ in expected] == [hint for _, hint in expected]
-    assert g.power(WEIBULL)._hint is g.tx(WEIBULL, "gamma")._hint is None
+    assert [definition(family).hint(times) for family, _ in expected] == [hint for _, hint in expected]
+    assert definition(g.power(WEIBULL)).hint is definition(g.tx(WEIBULL, "gamma")).hint is None
     sloppy = from_cumhazard("E", lambda x, a: a * x, ["a"], start=lambda t: {"a": 1 / t.std()})
-    assert sloppy._hint(np.ones(3)) == {}
+    assert definition(sloppy).hint(np.ones(3)) == {}
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_pieces_and_bounded_supports():
 
 def test_the_general_path_warns_where_a_tail_is_lost_and_plots_stop():
     d = OPAQUE(1.0)
-    assert OPAQUE._model.runs_user_code
+    assert model_of(OPAQUE).runs_user_code
     assert d.cdf(2.0) == pytest.approx(np.expm1(-2) * np.expm1(-4), rel=1e-13)
     for function, at in ((d.hazard, 50.0), (d.sf, 50.0), (d.cumhazard, 50.0), (d.isf, 1e-20)):
         with pytest.warns(RuntimeWarning, match="lost its digits") as caught:

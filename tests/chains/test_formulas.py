@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import jaxlife as jl
+from jaxlife.distributions.definition import domain_of, model_of
 from jaxlife.numerics.jet import variables
 from tests.chains import zoo
 
@@ -27,7 +28,7 @@ def family_of(name):
 
 def member(name, seed=0):
     family, rng = family_of(name), np.random.default_rng([zlib.crc32(name.encode()), seed])
-    return family(*(family._domain(key).constrain(rng.uniform(-1, 1.2)) for key in family.parameters))
+    return family(*(domain_of(family, key).constrain(rng.uniform(-1, 1.2)) for key in family.parameters))
 
 
 @mp.workdps(240)
@@ -49,7 +50,7 @@ def times(d):
 @pytest.mark.parametrize("name", zoo.CUMHAZARDS | zoo.CDFS)
 def test_both_tails_are_exact(name):
     d = member(name)
-    assert not d.family._model.runs_user_code
+    assert not model_of(d.family).runs_user_code
     x = times(d)
     expected = np.array([exact_logs(name, at, d.params.values()) for at in x], float).T
     for function, right in zip(FUNCTIONS, expected, strict=True):
@@ -62,7 +63,7 @@ def test_both_tails_are_exact(name):
 @np.errstate(all="ignore")
 def test_two_derivatives_are_exact(name):
     d = member(name, seed=1)
-    model, values = d.family._model, list(d.params.values())
+    model, values = model_of(d.family), list(d.params.values())
     way, step = np.cos(np.arange(len(values)) + 1.0), mp.mpf(10) ** -12
     for x in times(d)[1::3]:
         state = model.at(model.coefficients(variables(np.array(values))), np.log(x))

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import jaxlife as jl
+from jaxlife.distributions.definition import model_of
 from jaxlife.execution import cache
 from jaxlife.execution.fingerprint import fingerprint
 
@@ -80,11 +81,11 @@ def test_an_unusable_folder_is_a_warning(folder):
 
 def test_names_tell_kernels_apart_and_users_code_has_none():
     name = functools.partial(fingerprint, jax.devices()[0])
-    models = {jl.family(family)._model for family in jl.families()}
+    models = {model_of(jl.family(family)) for family in jl.families()}
     names = {name((x,), model) for model in models for x in (X, X[:2], X.astype(int), {"x": X})}
     assert len(names - {None}) == 4 * len(models)
     own = jl.Family.from_cumhazard("Own", lambda x, a: a * x + jax.numpy.floor(x), ("a",))
-    assert name((X,), own._model) is name((X,), compiles) is None
+    assert name((X,), model_of(own)) is name((X,), compiles) is None
 
 
 SCRIPT = """

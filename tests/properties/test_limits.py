@@ -11,6 +11,7 @@ from scipy import special, stats
 
 import jaxlife as jl
 from jaxlife import properties as p
+from jaxlife.distributions.definition import model_of, values_of
 from jaxlife.distributions.pointwise import from_logit
 from jaxlife.numerics.jet import variables
 
@@ -57,7 +58,7 @@ def test_the_mgf_exists_exactly_where_it_should():
 
 def test_a_tilted_quantile_keeps_its_far_tails():
     d, logit = jl.TROWIE(2.0, 0.9, 1.0), np.exp([30.0, 100.0])
-    assert from_logit(d.family._model, logit, *d._values) == close(logit ** (1 / 0.9))
+    assert from_logit(model_of(d.family), logit, *values_of(d)) == close(logit ** (1 / 0.9))
     assert p.mgf(d, 1e-9) == INF
 
 
@@ -168,7 +169,7 @@ def test_derived_distributions_have_every_property():
 
 
 def test_residual_life_carries_derivatives_for_fitting():
-    model = p.residual_life(jl.Rayleigh(1), 1).family._model
+    model = model_of(p.residual_life(jl.Rayleigh(1), 1).family)
     free = variables([np.array(0.3), np.array(0.2)])
     y = np.array([1e-5, 1.0])
     logsf = model.at(
