@@ -202,7 +202,7 @@ class Distribution:
         shown = (f"{k}={v:.6g}" if isinstance(v, float) else f"{k}={v!r}" for k, v in self.params.items())
         return f"{self.family.name}({', '.join(shown)})"
 
-    def tree_flatten(self) -> tuple[tuple[Any, ...], Family]:
+    def tree_flatten(self) -> tuple[tuple[Any, ...], Any]:
         """Split into parameters and family, for JAX."""
         return self._free, self.family
 

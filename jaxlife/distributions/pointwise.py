@@ -12,7 +12,7 @@ import numpy as np
 from jaxlife.chains.model import Model
 from jaxlife.chains.scales import Level, Scale
 from jaxlife.numerics.backend import holds_jax, namespace
-from jaxlife.numerics.precision import common_precision
+from jaxlife.numerics.precision import common_precision, usual_rules
 
 # function: its value below the support, at 0 and at infinity. None is a limit that depends on the family.
 _EDGES = {
@@ -37,7 +37,8 @@ def _on_either_backend(static: int) -> Callable[[Callable[..., Any]], Callable[.
             shapes = {array.shape for array in arrays} - {()}
             shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
             if holds_jax(arrays):
-                return compiled(*options, *arrays)
+                with usual_rules():
+                    return compiled(*options, *arrays)
             with np.errstate(all="ignore"):
                 if (size := math.prod(shape)) <= _BLOCK:
                     return function(*options, *arrays)[()]
