@@ -10,6 +10,12 @@ class DataError(ValueError):
     """Data that cannot be used. The message names the row, the value and the remedy.
 
     `row` is the zero-based index of the offending row, or None; `problem` is the message without it.
+
+    >>> try:
+    ...     jl.Sample([14.0, -33.0, 60.0])
+    ... except jl.DataError as error:
+    ...     print(error.row)
+    1
     """
 
     def __init__(self, problem: str, row: int | None = None) -> None:
@@ -19,15 +25,27 @@ class DataError(ValueError):
 
 
 class DataWarning(UserWarning):
-    """Data that were accepted, but may not mean what was intended."""
+    """Data that were accepted, but may not mean what was intended.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", jl.DataWarning)  # refuse such data
+    """
 
 
 class FitWarning(UserWarning):
-    """A fit, an interval or a posterior that should not be taken at face value."""
+    """A fit, an interval or a posterior that should not be taken at face value.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", jl.FitWarning)  # stop at such a result
+    """
 
 
 class IntegrationWarning(UserWarning):
-    """An integral that missed its tolerance."""
+    """An integral that missed its tolerance.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", jl.IntegrationWarning)  # stop at such an integral
+    """
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str], aliases: Iterable[str] = ()) -> str:

@@ -56,6 +56,10 @@ def posterior(
         seed: the same seed gives the same draws.
         target_accept: nearer 1 takes smaller steps, which is slower but diverges less. By default 0.9,
             with a second run at 0.99 if a few draws diverge.
+
+    >>> post = jl.posterior(jl.Weibull, jl.datasets.load("glass_fibre"))
+    >>> print(f"{post.samples['scale'].mean():.1f}")
+    1.6
     """
     family, settings = as_family(family), Settings(draws, warmup, chains, seed, target_accept)
     result = sample_quietly(family, data, checked_priors(family, priors), settings)
@@ -88,6 +92,15 @@ class Posterior(Displayed):
 
     `samples` maps each parameter to an array of shape (chains, draws). `warnings` says what went wrong
     and what to do about it, and is empty after a healthy run.
+
+    Attributes:
+        family: the family that was sampled.
+        data: the `Sample` that it was conditioned on.
+        priors: the priors that were used.
+
+    >>> post = jl.posterior(jl.Weibull, jl.datasets.load("glass_fibre"))
+    >>> post.samples["shape"].shape, post.warnings
+    ((4, 2000), ())
     """
 
     family: Family
@@ -124,7 +137,12 @@ class Posterior(Displayed):
         return self._criteria.p_waic
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
-        """A row for each parameter: mean, sd, lower, upper, hpd_lower, hpd_upper, r_hat and ess."""
+        """A row for each parameter: mean, sd, lower, upper, hpd_lower, hpd_upper, r_hat and ess.
+
+        >>> post = jl.posterior(jl.Weibull, jl.datasets.load("glass_fibre"))
+        >>> print(f"{post.summary().loc['scale', 'mean']:.1f}")
+        1.6
+        """
         import pandas as pd
 
         return pd.DataFrame(self._columns(level)).set_index("parameter")
@@ -134,6 +152,10 @@ class Posterior(Displayed):
 
         `quantity` is as in `Fit.predict`. For "sf" and "cdf" the estimate is the posterior mean, which is
         the predictive probability for a new unit. The others may have no mean, and get their median.
+
+        >>> post = jl.posterior(jl.Weibull, jl.datasets.load("glass_fibre"))
+        >>> post.predict("sf", [1.25])["estimate"].round(1).tolist()
+        [0.8]
         """
         import pandas as pd
 
@@ -150,7 +172,12 @@ class Posterior(Displayed):
         return pd.DataFrame({"at": points, "estimate": bands[0], "lower": bands[1], "upper": bands[2]})
 
     def to_arviz(self, *, log_likelihood: bool = True) -> Any:
-        """The draws, the sampler's statistics and, for `arviz.loo`, each observation's log-likelihood."""
+        """The draws, the sampler's statistics and, for `arviz.loo`, each observation's log-likelihood.
+
+        >>> post = jl.posterior(jl.Weibull, jl.datasets.load("glass_fibre"))
+        >>> post.to_arviz().posterior["shape"].shape
+        (4, 2000)
+        """
         statistics = {name: column for name, column in self._trace._asdict().items() if name != "position"}
         groups = {"posterior": self.samples, "sample_stats": statistics}
         if log_likelihood:

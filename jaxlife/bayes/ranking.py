@@ -44,6 +44,11 @@ def compare_posteriors(
         families: as for `compare`.
         criterion: "waic" or "dic".
         priors: "weak", "flat" or "jeffreys" for all, or {family name: its priors}, the rest being weak.
+
+    >>> times = jl.datasets.load("glass_fibre")
+    >>> ranking = jl.compare_posteriors(times, ["exponential", "weibull"])
+    >>> ranking.best.family.name
+    'Weibull'
     """
     require_choice("criterion", criterion, CRITERIA)
     named, settings = named_families(families), Settings(draws, warmup, chains, seed, target_accept)
@@ -71,7 +76,18 @@ def _usable(post: Posterior, criterion: str) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PosteriorComparison(Displayed):
-    """Posteriors of several families on one sample, best first. Those without a usable criterion are last."""
+    """Posteriors of several families on one sample, best first. Those without a usable criterion are last.
+
+    Attributes:
+        posteriors: each family's `Posterior` by name, in that order.
+        criterion: what they are ranked by: "waic" or "dic".
+        data: the `Sample` that they share.
+
+    >>> times = jl.datasets.load("glass_fibre")
+    >>> ranking = jl.compare_posteriors(times, ["exponential", "weibull"])
+    >>> ranking.table["k"].to_dict()
+    {'Weibull': 2, 'Exponential': 1}
+    """
 
     posteriors: dict[str, Posterior]
     criterion: str

@@ -48,6 +48,7 @@ class Sample:
     data sets. A bad data set in a batch is refused when it is fitted, and spoils no other.
 
     A Sample is an immutable pytree. One built from JAX tracers is not checked.
+    It keeps its columns as the arrays `lower`, `upper`, `entry` and `weights`.
 
     >>> jl.Sample([14, 33, 60], event=[1, 1, 0], weights=[1, 1, 20])
     Sample(n = 22: 2 failed, 20 right-censored)
@@ -79,6 +80,7 @@ class Sample:
     def intervals(cls, lower: Any, upper: Any, entry: Any = None, weights: Any = None) -> Sample:
         """Failures in (lower, upper]: equal ends are exact, lower 0 left- and upper inf right-censored.
 
+        >>> import numpy as np
         >>> jl.Sample.intervals([0, 2, 9], [2, 5, np.inf]).counts["interval"]
         1
         """

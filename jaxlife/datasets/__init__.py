@@ -67,19 +67,32 @@ _NOTES = {
 
 
 def names() -> list[str]:
-    """The names of the bundled data sets."""
+    """The names of the bundled data sets.
+
+    >>> jl.datasets.names()[:2]
+    ['air_conditioners', 'carbon_fibre_10mm']
+    """
     return list(_NOTES)
 
 
 def load(name: str) -> _np.ndarray:
-    """A bundled data set, as a one-dimensional array."""
+    """A bundled data set, as a one-dimensional array.
+
+    >>> jl.datasets.load("glass_fibre").shape
+    (63,)
+    """
     _errors.require_choice("data set", name, _NOTES)
     text = _resources.files(__name__).joinpath(f"{name}.csv").read_text(encoding="utf-8")
     return _np.array(text.split()[1:], dtype=float)
 
 
 def describe(name: str) -> dict[str, str | int]:
-    """A data set's name, n, description, unit, source and caveats."""
+    """A data set's name, n, description, unit, source and caveats.
+
+    >>> about = jl.datasets.describe("head_neck_cancer")
+    >>> about["n"], about["unit"]
+    (44, 'days')
+    """
     size = len(load(name))
     notes = zip(("description", "unit", "source", "caveats"), _NOTES[name], strict=True)
     return {"name": name, "n": size, **dict(notes)}

@@ -22,12 +22,22 @@ from jaxlife.solver.likelihood import counted_rows, row_logliks
 
 
 def loglik(family: Family | str, params: Mapping[str, Any], data: Any) -> Any:
-    """The log-likelihood. Each parameter is a number, or an array with one value for each row."""
+    """The log-likelihood. Each parameter is a number, or an array with one value for each row.
+
+    >>> value = jl.loglik(jl.Exponential, {"rate": 0.5}, [1.0, 2.0, 5.0])
+    >>> print(f"{value:.4f}")
+    -6.0794
+    """
     return _weighted_terms(as_family(family), params, data, differentiate=False).sum()
 
 
 def score(family: Family | str, params: Mapping[str, Any], data: Any) -> dict[str, Any]:
-    """The gradient of `loglik`: a dict with the shapes of `params`."""
+    """The gradient of `loglik`: a dict with the shapes of `params`.
+
+    >>> gradient = jl.score(jl.Exponential, {"rate": 0.5}, [1.0, 2.0, 5.0])
+    >>> print(f"{gradient['rate']:.4f}")
+    -2.0000
+    """
     family = as_family(family)
     terms = _weighted_terms(family, params, data, differentiate=True)
     slopes = {name: terms.first[names_of(family).index(name)] for name in family.parameters}
@@ -41,6 +51,9 @@ def information(family: Family | str, params: Mapping[str, Any], data: Any) -> A
     """The observed information, minus the Hessian of `loglik`, in the order of `family.parameters`.
 
     If any parameter has a value for each row, the result is one matrix for each row: shape (n, k, k).
+
+    >>> jl.information(jl.Exponential, {"rate": 0.5}, [1.0, 2.0, 5.0]).round(4).tolist()
+    [[12.0]]
     """
     family = as_family(family)
     terms = _weighted_terms(family, params, data, differentiate=True)

@@ -34,7 +34,19 @@ from jaxlife.solver.status import Estimates
 
 
 class Estimate(NamedTuple):
-    """What `estimate` returns: a pytree whose arrays have the data's leading axes."""
+    """What `estimate` returns: a pytree whose arrays have the data's leading axes.
+
+    Attributes:
+        params: the estimates, by name.
+        se: their standard errors, from the observed information; NaN unless converged.
+        cov: their covariance matrix, in the order of `family.parameters`.
+        loglik: the log-likelihood at the estimates.
+        converged: whether the estimates are an interior maximum.
+
+    >>> result = jl.estimate("exponential", [1.0, 2.0, 5.0])
+    >>> print(f"{result.params['rate']:.3f} {result.se['rate']:.3f} {result.converged}")
+    0.375 0.217 True
+    """
 
     params: dict[str, Any]
     se: dict[str, Any]
@@ -54,6 +66,7 @@ def estimate(family: Family | str, data: Any, start: Mapping[str, Any] | None = 
     JAX input is fitted where it is, in its own precision. Where `converged` is False the errors are NaN
     and every derivative is 0; `fit` says why.
 
+    >>> import jax
     >>> times = jl.Weibull(2.0, 5.0).sample(jax.random.key(0), (3, 200))
     >>> result = jax.jit(lambda x: jl.estimate("weibull", x))(times)
     >>> result.params["shape"].shape, result.converged.tolist()

@@ -32,6 +32,8 @@ def use_cache(folder: str | os.PathLike | None = None) -> None:
 
     The folder is by default `JAXLIFE_CACHE_DIR`, or else the user's cache folder. Setting that variable
     turns the cache on without this call. It stays under 256 MB, and is safe to delete.
+
+    >>> jl.use_cache("compiled")  # before the first fit
     """
     global _chosen
     default = os.environ.get(_VARIABLE) or platformdirs.user_cache_dir("jaxlife")

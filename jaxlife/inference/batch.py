@@ -105,7 +105,12 @@ def _criterion(name: str) -> Any:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BatchFit(Displayed):
-    """Many fits of one family, as arrays. `batch[i]`, or `batch[key]` for labelled data sets, is a `Fit`."""
+    """Many fits of one family, as arrays. `batch[i]`, or `batch[key]` for labelled data sets, is a `Fit`.
+
+    >>> batch = jl.fit_batch("exponential", {"a": [1.0, 2.0, 5.0], "b": [2.0, 4.0, 6.0]})
+    >>> batch.params["rate"].round(3).tolist(), batch["b"].status
+    ([0.375, 0.25], 'converged')
+    """
 
     _plan: Plan
     _keys: Any  # a tuple, a pandas Index or None
@@ -168,7 +173,13 @@ class BatchFit(Displayed):
         n_boot: int = 999,
         seed: int = 0,
     ) -> intervals.Intervals:
-        """Intervals as {name: (lows, highs)}; see `Fit.confint`. Data set i bootstraps with `seed + i`."""
+        """Intervals as {name: (lows, highs)}; see `Fit.confint`. Data set i bootstraps with `seed + i`.
+
+        >>> batch = jl.fit_batch("exponential", {"a": [1.0, 2.0, 5.0], "b": [2.0, 4.0, 6.0]})
+        >>> lows, highs = batch.confint()["rate"]
+        >>> lows.round(2).tolist(), highs.round(2).tolist()
+        ([0.12, 0.08], [1.16, 0.78])
+        """
         require_choice("method", method, intervals.METHODS)
         if method in ("log", "wald"):
             return intervals.Intervals(
@@ -202,7 +213,12 @@ class BatchFit(Displayed):
         return result
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each data set: the estimates, their standard errors (se_...), loglik, n and status."""
+        """A row for each data set: the estimates, their standard errors (se_...), loglik, n and status.
+
+        >>> batch = jl.fit_batch("exponential", {"a": [1.0, 2.0, 5.0], "b": [2.0, 4.0, 6.0]})
+        >>> batch.to_frame()["se_rate"].round(3).to_dict()
+        {'a': 0.217, 'b': 0.144}
+        """
         import pandas as pd
 
         return pd.DataFrame(

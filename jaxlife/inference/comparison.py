@@ -44,6 +44,10 @@ def compare(
         data: as for `fit`.
         families: a list, or "all". By default the papers' five new models and six classical ones.
         criterion: "aic", "aicc", "bic" or "hqic".
+
+    >>> ranking = jl.compare(jl.datasets.load("glass_fibre"), ["exponential", "weibull"])
+    >>> ranking.table["aic"].round(1).to_dict()
+    {'Weibull': 34.4, 'Exponential': 179.7}
     """
     return run_comparison(data, families, criterion)
 
@@ -93,7 +97,17 @@ def run_comparison(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Displayed):
-    """Fits of several families to one sample, best first. Those that did not converge come last."""
+    """Fits of several families to one sample, best first. Those that did not converge come last.
+
+    Attributes:
+        fits: each family's `Fit` by name, in that order.
+        criterion: what they are ranked by, such as "aic".
+        data: the `Sample` that they were fitted to.
+
+    >>> ranking = jl.compare(jl.datasets.load("glass_fibre"), ["exponential", "weibull"])
+    >>> list(ranking.fits), ranking.recommended.family.name
+    (['Weibull', 'Exponential'], 'Weibull')
+    """
 
     fits: dict[str, Fit]
     criterion: str
@@ -229,6 +243,11 @@ def lr_test(smaller_fit: Fit, larger_fit: Fit) -> LikelihoodRatio:
 
     The p-value is from the chi-squared distribution. It is conservative when the smaller family lies on
     the edge of the larger one, as the exponential does in the Gompertz.
+
+    >>> times = jl.datasets.load("glass_fibre")
+    >>> test = jl.lr_test(jl.fit(jl.Exponential, times), jl.fit(jl.Weibull, times))
+    >>> print(f"{test.statistic:.1f}", test.df, test.p_value < 0.001)
+    147.2 1 True
     """
     from scipy import special
 

@@ -55,6 +55,10 @@ def fit(
         start: climb from these values only, instead of searching from many data-driven starts.
         optimizer: "newton", "bfgs" or an optax transformation.
         estimator: "mle", "mps", "ls", "wls", "cvm" or "ad".
+
+    >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
+    >>> {name: round(value, 3) for name, value in fit.params.items()}
+    {'shape': 5.781, 'scale': 1.628}
     """
     result = fit_quietly(Plan.of(family, optimizer, estimator), data, start)
     if not result.converged:
@@ -75,7 +79,12 @@ def message_for(plan: Plan, estimates: Estimates) -> str:
 
 
 def load(path: str | os.PathLike, family: Family | Sequence[Family] | None = None) -> Fit:
-    """Read a fit that `Fit.save` wrote. If it used families of your own, pass them as `family`."""
+    """Read a fit that `Fit.save` wrote. If it used families of your own, pass them as `family`.
+
+    >>> jl.fit(jl.Weibull, jl.datasets.load("glass_fibre")).save("fit.json")
+    >>> print(f"{jl.load('fit.json').loglik:.2f}")
+    -15.21
+    """
     supplied = [] if family is None else [family] if isinstance(family, Family) else list(family)
     loaded = Fit(*storage.read_fit(path, supplied))
     if loaded.converged:
@@ -99,7 +108,17 @@ def _criterion(name: str, meaning: str) -> Any:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Displayed):
-    """A family fitted to one sample. `message` explains `status` and says what to do about it."""
+    """A family fitted to one sample. `message` explains `status` and says what to do about it.
+
+    Attributes:
+        family: the family that was fitted.
+        data: the `Sample` that it was fitted to.
+        estimator: the method of estimation, such as "mle".
+
+    >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
+    >>> print(fit.status, f"{fit.aic:.2f} {fit.dist.median():.3f}")
+    converged 34.41 1.528
+    """
 
     family: Family
     data: Sample
@@ -168,6 +187,11 @@ class Fit(Displayed):
         `method` is "log" (Wald on the unconstrained scale), "wald", "profile" or "bootstrap" (the profile
         calibrated by `n_boot` parametric replicates, counted by status in the result's `replicates`).
         With `side` "lower" or "upper", the other limit is the end of the parameter's range.
+
+        >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
+        >>> low, high = fit.confint(method="profile")["shape"]
+        >>> print(f"{low:.2f} to {high:.2f}")
+        4.70 to 6.96
         """
         require_choice("method", method, intervals.METHODS)
         replicates, plan, fitted = None, plan_of(self), self._estimates
@@ -190,6 +214,10 @@ class Fit(Displayed):
         """The log-likelihood with one parameter held at each of `values` and the others refitted.
 
         It is NaN where the others would have to leave the range of float64.
+
+        >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
+        >>> fit.profile("shape", [5.0, 6.0, 7.0]).round(2).tolist()
+        [-16.19, -15.28, -17.27]
         """
         require_known(self.family, {name: values})
         require_estimates(self, "profile")
@@ -225,6 +253,11 @@ class Fit(Displayed):
             given: an age already survived. Times and lives still count from age 0.
             n_boot: the bootstrap's replicates, which `attrs["replicates"]` counts by status.
             seed: for those replicates.
+
+        >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
+        >>> b10 = fit.predict("ppf", 0.1, method="profile")
+        >>> b10.iloc[0].round(2).to_dict()
+        {'at': 0.1, 'estimate': 1.1, 'lower': 0.99, 'upper': 1.2}
         """
         import pandas as pd
 
@@ -248,6 +281,11 @@ class Fit(Displayed):
         `n_boot=0` gives the statistics alone. `attrs["replicates"]` counts the refits by status.
         `resolution` is the unit to which the times were rounded, so that the replicates are too. Without
         it, ties that would make the p-values too small give a `FitWarning`.
+
+        >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
+        >>> tests = fit.gof(n_boot=199)
+        >>> print(f"{tests.statistic['ks']:.3f}", tests.p_value["ks"] < 0.05)
+        0.152 True
         """
         import pandas as pd
 
@@ -266,7 +304,13 @@ class Fit(Displayed):
         return table
 
     def save(self, path: str | os.PathLike) -> None:
-        """Write the fit and its data as JSON, for `jaxlife.load`."""
+        """Write the fit and its data as JSON, for `jaxlife.load`.
+
+        >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
+        >>> fit.save("fit.json")
+        >>> jl.load("fit.json").params == fit.params
+        True
+        """
         if self.data is None:
             raise ValueError(f"there is no fit to save. {self.message}")
         stored = storage.Stored(self.family, self.data, self.estimator, self._estimates, self.message)

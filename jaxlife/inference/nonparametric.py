@@ -23,6 +23,10 @@ def nonparametric(data: Any, *, level: float = 0.95) -> pd.DataFrame:
     between `start` and `time`. `lower` and `upper` are pointwise limits on the log-log scale, from the
     observed information, which for Kaplan-Meier is Greenwood's formula. Times that are equal but for
     rounding are ties. With delayed entry the curve is conditional on surviving to the first entry.
+
+    >>> curve = jl.nonparametric(jl.Sample([2, 3, 5, 8, 9], event=[1, 0, 1, 1, 0]))
+    >>> curve.set_index("time")["sf"].round(3).to_dict()
+    {2.0: 0.8, 5.0: 0.533, 8.0: 0.267}
     """
     import pandas as pd
 

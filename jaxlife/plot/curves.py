@@ -33,6 +33,10 @@ def density(
             then per decade, so that areas are still probabilities.
         label: the name in the legend.
         ax: the Axes to draw on; by default, those of a new figure.
+
+    >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
+    >>> ax = jl.plot.density(fit, bins=10)
+    >>> ax.figure.savefig("density.png")
     """
     return _draw(subject_of(fit, "density", label), "pdf", None, time_range, log_time, label, ax, bins)
 
@@ -47,7 +51,12 @@ def cdf(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The fraction failed against time. The arguments are those of `survival`."""
+    """The fraction failed against time. The arguments are those of `survival`.
+
+    >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
+    >>> ax = jl.plot.cdf(fit)
+    >>> ax.figure.savefig("cdf.png")
+    """
     return _draw(subject_of(fit, "cdf", label), "cdf", level, time_range, log_time, label, ax)
 
 
@@ -65,6 +74,10 @@ def survival(
 
     `level` is that of the pointwise confidence limits; None leaves them out. With delayed entry, both curves
     are conditional on survival to the first entry. The other arguments are those of `density`.
+
+    >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
+    >>> ax = jl.plot.survival(fit, level=0.9)
+    >>> ax.figure.savefig("survival.png")
     """
     return _draw(subject_of(fit, "survival", label), "sf", level, time_range, log_time, label, ax)
 
@@ -79,7 +92,12 @@ def hazard(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The hazard rate of a `Fit` or a `Distribution`. The options are those of `survival`."""
+    """The hazard rate of a `Fit` or a `Distribution`. The options are those of `survival`.
+
+    >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
+    >>> ax = jl.plot.hazard(fit, time_range=(0.5, 2.5))
+    >>> ax.figure.savefig("hazard.png")
+    """
     subject = subject_of(fit, "hazard", label)
     if subject.dist is None:
         raise TypeError("plot.hazard needs a fit or a distribution; plot.ttt shows the trend in data alone.")

@@ -34,6 +34,10 @@ def comparison(
 
     `quantity` is "pdf", "cdf", "sf" or "hazard". A fit that did not converge has its status in the legend,
     and one with no curve is left out. The other options are those of `density`.
+
+    >>> ranking = jl.compare(jl.datasets.load("glass_fibre"), ["exponential", "weibull"])
+    >>> ax = jl.plot.comparison(ranking, quantity="sf")
+    >>> ax.figure.savefig("comparison.png")
     """
     require_type(ranking, Comparison, "comparison", "compare")
     require_choice("quantity", quantity, TITLES)
@@ -70,6 +74,9 @@ def shapes(
 
     `grid` maps each parameter to one value or several, and every combination is drawn. A list of such
     mappings draws each in turn, so `[{"shape": 1, "scale": 2}, {"shape": 3, "scale": 1}]` is two curves.
+
+    >>> ax = jl.plot.shapes(jl.Weibull, {"shape": [0.5, 1, 2], "scale": 1}, quantity="hazard")
+    >>> ax.figure.savefig("shapes.png")
     """
     family = as_family(family)
     require_choice("quantity", quantity, TITLES)

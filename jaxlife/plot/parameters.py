@@ -35,6 +35,10 @@ def profile(
 
     The confidence interval at `level` is where the curve lies above the horizontal line. `values` are the
     parameter's values to try; by default they reach a little past that interval.
+
+    >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
+    >>> ax = jl.plot.profile(fit, "shape")
+    >>> ax.figure.savefig("profile.png")
     """
     require_type(fit, Fit, "profile", "fit")
     name, z = subject_of(fit, "profile").name, critical_value(level)
@@ -89,6 +93,10 @@ def posterior(
 
     The equal-tailed interval at `level` is shaded. Smoothing is done on the unconstrained scale, so no mass
     leaks out of the parameter's range. A parameter that spans decades is shown per decade on a log axis.
+
+    >>> post = jl.posterior(jl.Weibull, jl.datasets.load("glass_fibre"))
+    >>> ax = jl.plot.posterior(post, "shape")
+    >>> ax.figure.savefig("posterior.png")
     """
     from scipy.stats import gaussian_kde
 
@@ -135,6 +143,10 @@ def study(
     """A simulation study's "mse", "bias" or "coverage" against n, for one parameter or by default all.
 
     The bars on the bias reach 1.96 Monte Carlo standard errors each way.
+
+    >>> study = jl.simulate(jl.Exponential(rate=1.0), sizes=[6, 11], reps=10_000)
+    >>> ax = jl.plot.study(study, quantity="bias")
+    >>> ax.figure.savefig("study.png")
     """
     require_type(result, Study, "study", "simulate")
     require_choice("quantity", quantity, _STUDY_TITLES)

@@ -18,7 +18,12 @@ _EXTREME = 1e-12
 
 
 def pp(fit: Fit, /, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """The fitted probability of failure by each failure time, against the nonparametric one."""
+    """The fitted probability of failure by each failure time, against the nonparametric one.
+
+    >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
+    >>> ax = jl.plot.pp(fit)
+    >>> ax.figure.savefig("pp.png")
+    """
     require_type(fit, Fit, "pp", "fit")
     name, seen = subject_of(fit, "pp", label).name, observe(fit.data)
     times, failed = seen.positions("plot.pp")
@@ -34,7 +39,12 @@ def pp(fit: Fit, /, *, label: str | None = None, ax: Axes | None = None) -> Axes
 def qq(
     fit: Fit, /, *, log_time: bool | None = None, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The failure times against the fitted quantiles. A heavy tail gets log axes unless `log_time` is set."""
+    """The failure times against the fitted quantiles. A heavy tail gets log axes unless `log_time` is set.
+
+    >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
+    >>> ax = jl.plot.qq(fit)
+    >>> ax.figure.savefig("qq.png")
+    """
     require_type(fit, Fit, "qq", "fit")
     name, seen = subject_of(fit, "qq", label).name, observe(fit.data)
     times, failed = seen.positions("plot.qq")
@@ -60,6 +70,10 @@ def weibull_paper(
 
     The y values are probabilities. With delayed entry, the points are lifted by the fitted probability of
     failing before the first entry. `level` is that of the fit's pointwise limits; None leaves them out.
+
+    >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
+    >>> ax = jl.plot.weibull_paper(fit)
+    >>> ax.figure.savefig("weibull_paper.png")
     """
     subject = subject_of(fit, "weibull_paper", label)
     if subject.sample is None:
@@ -97,6 +111,9 @@ def ttt(data: Any, /, *, label: str | None = None, ax: Axes | None = None) -> Ax
 
     A concave curve suggests a rising hazard, a convex one a falling hazard, and convex then concave a
     bathtub. Suspended units count for as long as they were watched. Failure times must be exact.
+
+    >>> ax = jl.plot.ttt(jl.datasets.load("glass_fibre"))
+    >>> ax.figure.savefig("ttt.png")
     """
     sample = subject_of(data.data if isinstance(data, Fit) else data, "ttt").sample
     if sample is None:

@@ -30,7 +30,12 @@ _DENSITY_POWER = Integrand(_density_power, uses_density=True)
 
 
 def entropy(d: Distribution) -> Any:
-    """Shannon's differential entropy, -E[log f(X)]."""
+    """Shannon's differential entropy, -E[log f(X)].
+
+    >>> d = jl.Weibull(shape=2.0, scale=10.0)
+    >>> print(f"{jl.properties.entropy(d):.4f}")
+    2.8980
+    """
     integral = integrate(_SURPRISE, distribution(d))
     return vouch(number(integral), integral.accurate, "the entropy")
 
@@ -40,6 +45,10 @@ def renyi_entropy(d: Distribution, order: Any) -> Any:
     """log(integral of f^order)/(1 - order), and Shannon's entropy at order 1.
 
     Where the integral diverges this is inf for an order below 1, and -inf for one above.
+
+    >>> d = jl.Exponential(rate=0.5)
+    >>> print(f"{jl.properties.renyi_entropy(d, 2.0):.4f}")
+    1.3863
     """
     d, order = common_precision((distribution(d), _order(order)))
     xp, power = namespace(order), order - 1
@@ -58,7 +67,12 @@ def renyi_entropy(d: Distribution, order: Any) -> Any:
 
 @np.errstate(all="ignore")
 def havrda_charvat_entropy(d: Distribution, order: Any) -> Any:
-    """(1 - integral of f^order)/(order - 1), also called Tsallis's entropy, and Shannon's at order 1."""
+    """(1 - integral of f^order)/(order - 1), also called Tsallis's entropy, and Shannon's at order 1.
+
+    >>> d = jl.Exponential(rate=0.5)
+    >>> print(f"{jl.properties.havrda_charvat_entropy(d, 2.0):.4f}")
+    0.7500
+    """
     renyi, order = common_precision((renyi_entropy(d, order), _order(order)))
     xp = namespace(renyi)
     tame = xp.where(xp.isinf(renyi), 0.0, renyi)

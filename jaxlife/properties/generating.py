@@ -37,13 +37,23 @@ _EXPONENTIAL = Integrand(_exponential)
 
 
 def mgf(d: Distribution, t: Any) -> Any:
-    """The moment generating function E[e^(t X)]; inf where it does not exist."""
+    """The moment generating function E[e^(t X)]; inf where it does not exist.
+
+    >>> d = jl.Exponential(rate=0.5)
+    >>> print(f"{jl.properties.mgf(d, 0.25):.4f}")
+    2.0000
+    """
     return _mgf(distribution(d), finite("t", t))
 
 
 @np.errstate(all="ignore")
 def pgf(d: Distribution, s: Any) -> Any:
-    """The probability generating function E[s^X], for s >= 0."""
+    """The probability generating function E[s^X], for s >= 0.
+
+    >>> d = jl.Exponential(rate=0.5)
+    >>> print(f"{jl.properties.pgf(d, 0.5):.4f}")
+    0.4191
+    """
     s = checked("s", s, "finite and not negative", lambda s: (s >= 0) & (s < math.inf))
     xp = namespace(s)
     return _mgf(distribution(d), xp.log(xp.where(s == 0, 1.0, s))) * (s != 0)
@@ -51,7 +61,12 @@ def pgf(d: Distribution, s: Any) -> Any:
 
 @np.errstate(all="ignore")
 def factorial_mgf(d: Distribution, t: Any) -> Any:
-    """The factorial moment generating function E[(1 + t)^X], for t >= -1."""
+    """The factorial moment generating function E[(1 + t)^X], for t >= -1.
+
+    >>> d = jl.Exponential(rate=0.5)
+    >>> print(f"{jl.properties.factorial_mgf(d, 0.2):.4f}")
+    1.5739
+    """
     t = checked("t", t, "finite and at least -1", lambda t: (t >= -1) & (t < math.inf))
     xp = namespace(t)
     return _mgf(distribution(d), xp.log1p(xp.where(t == -1, 0.0, t))) * (t != -1)
@@ -87,7 +102,12 @@ _WAVE = Integrand(_wave, Growth.BOUNDED, log_floor=0.0)
 
 @np.errstate(all="ignore")
 def cf(d: Distribution, t: Any) -> Any:
-    """The characteristic function E[e^(i t X)], which is complex. Its error is absolute, not relative."""
+    """The characteristic function E[e^(i t X)], which is complex. Its error is absolute, not relative.
+
+    >>> d = jl.Exponential(rate=0.5)
+    >>> print(f"{jl.properties.cf(d, 1.0):.4f}")
+    0.2000+0.4000j
+    """
     d, t = common_precision((distribution(d), finite("t", t)))
     xp, end = namespace(t), support_end(d)
     parts = np.arange(3.0).reshape(-1, *[1] * max(t.ndim, len(d.batch_shape)))

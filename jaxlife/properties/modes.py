@@ -19,7 +19,12 @@ _HALVINGS = 60
 
 @np.errstate(all="ignore")
 def mode(d: Distribution) -> Any:
-    """The time at which the density is highest, which may be 0 or the end of a bounded support."""
+    """The time at which the density is highest, which may be 0 or the end of a bounded support.
+
+    >>> d = jl.Weibull(shape=2.0, scale=10.0)
+    >>> print(f"{jl.properties.mode(d):.4f}")
+    7.0711
+    """
     d, logits = common_precision((distribution(d), _LOGITS))
     logits = logits.reshape(-1, *[1] * len(d.batch_shape))
     return (_mode if namespace(logits) is np else _compiled)(d, logits)[()]

@@ -19,6 +19,10 @@ def order_statistic(d: Distribution, r: Any, n: Any) -> Distribution:
     """The distribution of the r-th smallest of n lifetimes, counting from 1.
 
     It is the beta generator over d, with a = r and b = n - r + 1.
+
+    >>> first = jl.properties.order_statistic(jl.Exponential(rate=0.5), 1, 10)
+    >>> print(f"{first.mean():.4f}")
+    0.2000
     """
     r, n = _count("r", r), _count("n", n)
     require(r <= n, "r must not exceed n.")
@@ -27,7 +31,12 @@ def order_statistic(d: Distribution, r: Any, n: Any) -> Distribution:
 
 @np.errstate(all="ignore")
 def joint_order_pdf(d: Distribution, r: Any, s: Any, n: Any, x: Any, y: Any) -> Any:
-    """The joint density of the r-th smallest of n lifetimes at x and the s-th at y, for r < s."""
+    """The joint density of the r-th smallest of n lifetimes at x and the s-th at y, for r < s.
+
+    >>> d = jl.Exponential(rate=0.5)
+    >>> print(f"{jl.properties.joint_order_pdf(d, 1, 2, 3, 1.0, 2.0):.4f}")
+    0.1231
+    """
     counts = _count("r", r), _count("s", s), _count("n", n)
     d, r, s, n, x, y = common_precision((distribution(d), *counts, checked("x", x), checked("y", y)))
     ranked = require((r < s) & (s <= n), "the ranks must satisfy r < s <= n.")

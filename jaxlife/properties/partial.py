@@ -30,7 +30,12 @@ _WEIGHTED_POWER = Integrand(lambda point, k, r: (1.0, k * point.log_time + r * l
 
 
 def incomplete_moment(d: Distribution, k: Any, x: Any) -> Any:
-    """The integral of u^k f(u) from 0 to x."""
+    """The integral of u^k f(u) from 0 to x.
+
+    >>> d = jl.Exponential(rate=0.5)
+    >>> print(f"{jl.properties.incomplete_moment(d, 1, 3.0):.4f}")
+    0.8843
+    """
     integral = integrate(POWER, distribution(d), finite("k", k), stop=cut_at(d, checked("x", x)))
     return vouch(number(integral), integral.accurate, "the incomplete moment")
 
@@ -40,6 +45,10 @@ def conditional_moment(d: Distribution, k: Any, x: Any, *, side: str = "upper") 
     """E[X^k | X > x], or E[X^k | X <= x] for `side="lower"`; NaN if that side is empty.
 
     "above" and "right" also mean "upper"; "below" and "left" mean "lower".
+
+    >>> d = jl.Exponential(rate=0.5)
+    >>> print(f"{jl.properties.conditional_moment(d, 1, 3.0):.4f}")
+    5.0000
     """
     require_choice("side", side, _IS_UPPER)
     k, x = finite("k", k), checked("x", x)
@@ -56,7 +65,12 @@ def conditional_moment(d: Distribution, k: Any, x: Any, *, side: str = "upper") 
 
 
 def pwm(d: Distribution, k: Any, r: Any) -> Any:
-    """The probability-weighted moment E[X^k F(X)^r]."""
+    """The probability-weighted moment E[X^k F(X)^r].
+
+    >>> d = jl.Exponential(rate=0.5)
+    >>> print(f"{jl.properties.pwm(d, 1, 1):.4f}")
+    1.5000
+    """
     integral = integrate(_WEIGHTED_POWER, distribution(d), finite("k", k), finite("r", r))
     return vouch(number(integral), integral.accurate, "the probability-weighted moment")
 
@@ -72,7 +86,12 @@ _DEVIATION = Integrand(_deviation)
 
 @np.errstate(all="ignore")
 def mean_deviation(d: Distribution, *, about: Any = "mean") -> Any:
-    """E|X - c|, where c is the "mean", the "median" or a number; inf if the mean is."""
+    """E|X - c|, where c is the "mean", the "median" or a number; inf if the mean is.
+
+    >>> d = jl.Exponential(rate=0.5)
+    >>> print(f"{jl.properties.mean_deviation(d):.4f}")
+    1.4715
+    """
     distribution(d)
     if isinstance(about, str):
         require_choice("centre", about, ("mean", "median"))
@@ -93,12 +112,22 @@ def mean_deviation(d: Distribution, *, about: Any = "mean") -> Any:
 
 
 def lorenz(d: Distribution, p: Any) -> Any:
-    """The share of the mean that comes from the lowest share p of lifetimes; NaN if the mean is infinite."""
+    """The share of the mean that comes from the lowest share p of lifetimes; NaN if the mean is infinite.
+
+    >>> d = jl.Exponential(rate=0.5)
+    >>> print(f"{jl.properties.lorenz(d, 0.5):.4f}")
+    0.1534
+    """
     return _share_of_mean(d, p, per_unit=False)
 
 
 def bonferroni(d: Distribution, p: Any) -> Any:
-    """lorenz(d, p)/p, and 0 at p = 0."""
+    """lorenz(d, p)/p, and 0 at p = 0.
+
+    >>> d = jl.Exponential(rate=0.5)
+    >>> print(f"{jl.properties.bonferroni(d, 0.5):.4f}")
+    0.3069
+    """
     return _share_of_mean(d, p, per_unit=True)
 
 

@@ -19,7 +19,12 @@ from jaxlife.properties.inputs import distribution, support_end
 
 
 def residual_life(d: Distribution, t: Any) -> Distribution:
-    """The distribution of X - t given X > t: the life left to a survivor of age t."""
+    """The distribution of X - t given X > t: the life left to a survivor of age t.
+
+    >>> d = jl.Weibull(shape=2.0, scale=10.0)
+    >>> print(f"{jl.properties.residual_life(d, 5.0).median():.4f}")
+    4.7116
+    """
     t = checked("t", t, Age().describe(), Age().contains)
     alive = require(t < support_end(distribution(d)), "t must be below the end of the support.")
     if isinstance(alive, jax.core.Tracer):
@@ -28,13 +33,23 @@ def residual_life(d: Distribution, t: Any) -> Distribution:
 
 
 def reversed_residual_life(d: Distribution, t: Any) -> Distribution:
-    """The distribution of t - X given X <= t: the time since a failure that is found at t."""
+    """The distribution of t - X given X <= t: the time since a failure that is found at t.
+
+    >>> d = jl.Weibull(shape=2.0, scale=10.0)
+    >>> print(f"{jl.properties.reversed_residual_life(d, 5.0).median():.4f}")
+    1.5764
+    """
     t = checked("t", t, POSITIVE.describe(), POSITIVE.contains)
     return _family(distribution(d).family, past=True)(t, *d.params.values())
 
 
 def mean_residual_life(d: Distribution, t: Any) -> Any:
-    """E[X - t | X > t]."""
+    """E[X - t | X > t].
+
+    >>> d = jl.Weibull(shape=2.0, scale=10.0)
+    >>> print(f"{jl.properties.mean_residual_life(d, 5.0):.4f}")
+    5.4564
+    """
     mean = residual_life(d, t).mean()
     if not isinstance(t, jax.core.Tracer):
         return mean
@@ -45,7 +60,12 @@ def mean_residual_life(d: Distribution, t: Any) -> Any:
 
 @np.errstate(all="ignore")
 def mean_past_life(d: Distribution, t: Any) -> Any:
-    """E[t - X | X <= t], also called the mean waiting or inactivity time; 0 at t = 0."""
+    """E[t - X | X <= t], also called the mean waiting or inactivity time; 0 at t = 0.
+
+    >>> d = jl.Exponential(rate=0.5)
+    >>> print(f"{jl.properties.mean_past_life(d, 3.0):.4f}")
+    1.8617
+    """
     t = checked("t", t, Age().describe(), Age().contains)
     typical = detached(distribution(d).median())
     mean = reversed_residual_life(d, namespace(t, typical).where(t == 0, typical, t)).mean()

@@ -25,7 +25,12 @@ _CDF_OF_OTHER = Integrand(_cdf_of_other, Growth.BOUNDED)
 
 @np.errstate(all="ignore")
 def kl_divergence(d: Distribution, other: Distribution) -> Any:
-    """The relative entropy E[log(f(X)/g(X))], where X has d's density f and g is the other's."""
+    """The relative entropy E[log(f(X)/g(X))], where X has d's density f and g is the other's.
+
+    >>> d = jl.Exponential(rate=0.5)
+    >>> print(f"{jl.properties.kl_divergence(d, jl.Exponential(rate=1.0)):.4f}")
+    0.3069
+    """
     integral = integrate(_LOG_RATIO, distribution(d), distribution(other, "other"))
     xp, outlives = namespace(integral), support_end(d) > support_end(other)
     result = xp.where(outlives, xp.inf, xp.maximum(number(integral), 0.0))
@@ -33,7 +38,12 @@ def kl_divergence(d: Distribution, other: Distribution) -> Any:
 
 
 def stress_strength(strength: Distribution, stress: Distribution) -> Any:
-    """The reliability P(strength > stress), for independent variables."""
+    """The reliability P(strength > stress), for independent variables.
+
+    >>> strength, stress = jl.Weibull(2.0, 10.0), jl.Weibull(2.0, 5.0)
+    >>> print(f"{jl.properties.stress_strength(strength, stress):.4f}")
+    0.8000
+    """
     integral = integrate(_CDF_OF_OTHER, distribution(strength, "strength"), distribution(stress, "stress"))
     result = number(integral)
     return vouch(namespace(result).where(result > 1, 1.0, result), integral.accurate, "the reliability")

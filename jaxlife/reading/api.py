@@ -43,7 +43,7 @@ def read(
     encoding: str | None = None,
     quiet: bool = False,
 ) -> Sample:
-    """Read lifetimes from a CSV, TSV or Excel file, or from a list of bare numbers.
+    r"""Read lifetimes from a CSV, TSV or Excel file, or from a list of bare numbers.
 
     Columns whose meaning is certain need no options. Choose the others by name, in any case, or by
     position from 1. What was read is printed to standard error.
@@ -66,6 +66,11 @@ def read(
 
     Raises:
         DataError: if the file is unreadable, wrong or ambiguous. The message names the line and the remedy.
+
+    >>> import io
+    >>> file = io.StringIO("hours,failed\n14,1\n33,1\n60,0")
+    >>> jl.read(file, quiet=True)
+    Sample(n = 3: 2 failed, 1 right-censored)
     """
     reading = read_table(
         path,
@@ -102,9 +107,14 @@ def read_groups(
     encoding: str | None = None,
     quiet: bool = False,
 ) -> dict[str, Sample]:
-    """Read one Sample for each value of the column `by`, in file order, keyed by the value as written.
+    r"""Read one Sample for each value of the column `by`, in file order, keyed by the value as written.
 
     The other arguments are those of `read`. A group in which no unit failed is kept.
+
+    >>> import io
+    >>> file = io.StringIO("line,hours\nA,14\nA,33\nB,25\nB,60+")
+    >>> jl.read_groups(file, by="line", quiet=True)["B"]
+    Sample(n = 2: 1 failed, 1 right-censored)
     """
     if by is None:
         raise TypeError("by must name a column; use jaxlife.read for a file without groups.")

@@ -46,6 +46,10 @@ def simulate(
         checkpoint: a folder for finished chunks. Calling again with the same arguments resumes.
         progress: whether to show a bar on standard error. By default, only on a terminal.
         chunk_size: replicates in a unit of work. It does not affect the results.
+
+    >>> study = jl.simulate(jl.Exponential(rate=1.0), sizes=[6, 11], reps=10_000)
+    >>> study.table["bias"].round(1).tolist()  # in theory, rate/(n - 1)
+    [0.2, 0.1]
     """
     design = make_design(dist, sizes, reps, seed, censoring, level, estimator, start)
     check_executor(executor)

@@ -40,7 +40,12 @@ _CAUTIONS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Displayed):
-    """The results of `simulate`."""
+    """The results of `simulate`.
+
+    >>> study = jl.simulate(jl.Exponential(rate=1.0), sizes=[6, 11], reps=10_000)
+    >>> study.table["n"].tolist(), len(study.replicates)
+    ([6, 11], 20000)
+    """
 
     _design: Design
     _outcomes: list[Outcomes]  # for each cell
@@ -62,6 +67,10 @@ class Study(Displayed):
         """The table, over "all" the replicates that gave an estimate, or only those that "converged".
 
         The counts of each status are always those of the whole study.
+
+        >>> study = jl.simulate(jl.Exponential(rate=1.0), sizes=[6, 11], reps=10_000)
+        >>> study.summary(over="converged")["mean"].round(1).tolist()  # in theory, rate n/(n - 1)
+        [1.2, 1.1]
         """
         import pandas as pd
 
