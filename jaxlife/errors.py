@@ -24,6 +24,10 @@ class DataError(ValueError):
         self.row = row
 
 
+class CompilerError(RuntimeError):
+    """XLA failed on a kernel, even without our options."""
+
+
 class DataWarning(UserWarning):
     """Data that were accepted, but may not mean what was intended.
 

@@ -16,7 +16,7 @@ from jax.flatten_util import ravel_pytree
 
 from jaxlife.bayes.density import Layout, Target, potential
 from jaxlife.bayes.mode import Energy, energy_of, find_mode
-from jaxlife.errors import whole_number
+from jaxlife.errors import CompilerError, whole_number
 from jaxlife.execution import compilation
 from jaxlife.execution.devices import current_device, in_parallel
 from jaxlife.numerics.precision import float64
@@ -90,7 +90,7 @@ def _compiled_chain(static: tuple[Layout, int, int], arguments: tuple) -> np.nda
     if device.platform == "cpu" and short and key not in _unfusable:
         try:
             return np.asarray(compilation.call(_fused_chain, static, device, *arguments))[:-1]
-        except compilation.CompilerError:  # a user's prior or family calls a library, such as LAPACK
+        except CompilerError:  # a user's prior or family calls a library, such as LAPACK
             _unfusable.add(key)
     return np.asarray(compilation.call(_chain, static, device, *arguments))
 

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from jaxlife.cli.parser import make_parser
+from jaxlife.errors import CompilerError
 from jaxlife.terminal import printable
 
 _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
@@ -35,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
         return _BROKEN_PIPE
-    except (ValueError, TypeError, OSError, MemoryError) as error:
+    except (ValueError, TypeError, OSError, MemoryError, CompilerError) as error:
         say(f"jaxlife: error: {error or 'out of memory'}")
         return _BAD_INPUT
     return 0

@@ -19,6 +19,7 @@ from jaxlife.estimation.plan import Plan
 from jaxlife.execution.devices import fetch, in_parallel, local_parts
 from jaxlife.execution.kernels import as_chunk
 from jaxlife.execution.remote import run_all
+from jaxlife.numerics.precision import float64
 from jaxlife.solver.block import make_block
 from jaxlife.solver.estimators import suited
 from jaxlife.solver.rows import Rows, checked_rows, concatenate, put, stack, take, take_sets
@@ -94,7 +95,8 @@ def _fit_part(
     plan: Plan, kinds: Kinds, length: int, work: tuple[Columns, slice, np.ndarray | None]
 ) -> Estimates:
     held, part, start = work
-    columns = take(held, part)
+    with float64():
+        columns = take(held, part)
     (count, size), on_device = columns.lower.shape, isinstance(columns.lower, jax.Array)
 
     def on_host(columns: Columns, start: np.ndarray | None) -> Estimates:

@@ -16,7 +16,7 @@ from jaxlife.errors import require_choice
 from jaxlife.estimation.climbs import pinned_values
 from jaxlife.estimation.effort import FEW_SETS, goal_for, start_count
 from jaxlife.estimation.hinted import constant_hint
-from jaxlife.estimation.search import first_effort, search
+from jaxlife.estimation.search import first_effort, search, without_compiling
 from jaxlife.execution.devices import capacity, is_wide, padded_length, thread_count
 from jaxlife.execution.kernels import Solved, solve_whole
 from jaxlife.solver.block import make_block
@@ -28,6 +28,7 @@ from jaxlife.solver.sandwich import with_likelihood
 from jaxlife.solver.status import Estimates
 
 _REMOTE_CELLS = 2**20
+_SHORT = 2**16  # rows on which a climb in NumPy is sooner done than compiled
 _MANY_SETS = 4096  # from here on, compiling the whole search pays on a CPU
 
 
@@ -39,6 +40,7 @@ class Plan:
     task: Task
     sets: int = 1
     thorough: bool = True  # whether every data set gets the search of a single fit
+    once: bool = False  # one fit from no start, of a family that may never be fitted again
 
     @classmethod
     def of(cls, family: Family | str, optimizer: Any = "newton", estimator: str = "mle") -> "Plan":
@@ -101,7 +103,10 @@ class Plan:
     def fit_rows(self, rows: Rows, length: int, start: np.ndarray | None = None) -> Estimates:
         """Search on the host. The results hold the log-likelihood, whichever estimator made them."""
         block = make_block(rows, length, self.task.estimator)
-        estimates = search(self.family, self.task, block, start, self.thorough)
+        estimates = (
+            without_compiling(self.family, self.task, block) if self.once and length <= _SHORT else None
+        )
+        estimates = estimates or search(self.family, self.task, block, start, self.thorough)
         return with_likelihood(self.task, rows, pinned_values(self.family), estimates)
 
     def solve(

@@ -1,5 +1,7 @@
 """Run the search on the host, for a job too small to be worth compiling it whole."""
 
+import functools
+
 import numpy as np
 
 from jaxlife.catalogue.family import Family
@@ -12,6 +14,7 @@ from jaxlife.estimation.hinted import hints_for
 from jaxlife.execution.small_jobs import host_runner
 from jaxlife.solver import search as solver
 from jaxlife.solver.block import Block
+from jaxlife.solver.climb import uncompiled
 from jaxlife.solver.objective import Task
 from jaxlife.solver.rows import put, take
 from jaxlife.solver.status import Estimates
@@ -43,6 +46,15 @@ def search(
         lost = findings.estimates.converged[rest] & ~again.estimates.converged
         put(findings, rest[~lost], take(again, ~lost))
     return doubts.settled(run, findings)
+
+
+def without_compiling(family: Family, task: Task, block: Block) -> Estimates | None:
+    """The maximum of one data set, if the family has only one and a short climb on NumPy reaches it."""
+    if not definition(family).unimodal:
+        return None
+    goal, runner = goal_for(family, task, solver.Effort()), functools.partial(uncompiled, task)
+    estimates = solver.search(goal, runner, block, pinned_values(family)).estimates
+    return estimates if estimates.converged.all() else None
 
 
 def _explore(run: Search, effort: solver.Effort, start: np.ndarray | None) -> solver.Findings:

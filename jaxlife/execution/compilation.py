@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from jaxlife.errors import CompilerError
 from jaxlife.execution.cache import cached
 
 # Sums may be reordered, so that they vectorise. NaN, infinity, division and functions keep their meaning.
@@ -28,10 +29,6 @@ _CPU_OPTIONS = _FAST_MATH | {
     "xla_cpu_experimental_ynn_fusion_type": "",  # a library call costs more than our short sums do
 }
 _lookup = threading.Lock()
-
-
-class CompilerError(RuntimeError):
-    """XLA failed on a kernel, even without our options."""
 
 
 class _Slot:

@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from jaxlife.errors import require_choice
+from jaxlife.numerics.precision import float64
 from jaxlife.solver.objective import ROW_BLOCK
 
 Item = TypeVar("Item")
@@ -71,9 +72,9 @@ def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> li
 
 def fetch(tree: Any, index: Any) -> Any:
     """Part of each array, on the host. On an accelerator only that part crosses."""
-    if is_wide():
-        return jax.tree.map(lambda leaf: np.array(leaf[index]), tree)
-    return jax.tree.map(lambda leaf: np.array(np.asarray(leaf)[index]), tree)
+    held = (lambda leaf: leaf) if is_wide() else np.asarray
+    with float64():
+        return jax.tree.map(lambda leaf: np.array(held(leaf)[index]), tree)
 
 
 def local_parts(tree: Any) -> list[tuple[slice, Any]]:

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxlife.errors import CompilerError
 from jaxlife.execution import compilation
 from jaxlife.execution.devices import capacity, current_device, in_parallel, is_wide, thread_count
 from jaxlife.numerics.buffers import with_room
@@ -62,7 +63,7 @@ def _work_off(task: Task, rows: Rows, queue: Queue, count: int) -> Any:
     if length <= ROW_BLOCK and not task.runs_user_code and key not in _unfusable:
         try:
             return compilation.call(_fused, task, device, *arguments)
-        except compilation.CompilerError:
+        except CompilerError:
             _unfusable.add(key)
     return compilation.call(_in_turn, task, device, *arguments)
 

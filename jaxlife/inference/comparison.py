@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -75,7 +75,7 @@ def run_comparison(
 
     def attempt(family: Family) -> Fit:
         try:
-            return fit_quietly(Plan.of(family), sample)
+            return fit_quietly(replace(Plan.of(family), once=True), sample)
         except Exception as error:  # a user's family can raise anything, and must not stop the others
             estimates = take(refused(1, len(names_of(family))), 0)._replace(
                 status=np.int8(Status.not_converged)

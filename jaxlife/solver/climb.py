@@ -1,4 +1,4 @@
-"""The driver that all optimizers and estimators share: one step, and two ways to work off a queue with it.
+"""The driver that all optimizers and estimators share: one step, and the ways to work off a queue with it.
 
 `in_turn` makes one climb after another. `side_by_side` steps many lanes at once: a lane whose climb has ended
 takes the next, so none waits for a slow neighbour, and the last few climbs move to fewer lanes.
@@ -21,6 +21,7 @@ from jaxlife.solver.optimizers import Progress
 from jaxlife.solver.rows import Rows, take, take_sets
 
 EDGE = 690.0  # a search coordinate past this is about to overflow
+_SHORT = 30  # evaluations
 
 
 class Queue(NamedTuple):
@@ -79,6 +80,15 @@ def in_turn(task: Task, rows: Rows, queue: Queue, count: Any, records: Any) -> A
     return lax.fori_loop(np.int32(0), count, make, records)
 
 
+def uncompiled(task: Task, rows: Rows, queue: Queue) -> End:
+    """Make a single short climb on NumPy. One that has not ended by then is left where it is."""
+    climbs, queue = _begin(task, queue.start.T), queue._replace(iterations=min(queue.iterations, _SHORT))
+    while True:
+        climbs, done, end = _step(task, rows, queue.problem, queue, climbs)
+        if done.all():
+            return unpack(end.T, len(climbs.trial))
+
+
 def side_by_side(task: Task, widths: tuple[int, ...], rows: Rows, queue: Queue) -> tuple[Any, Any]:
     """The ends as one array, and the lane-steps spent. `widths` are falling counts of lanes."""
     (capacity, size), dtype = queue.start.shape, queue.start.dtype
@@ -120,9 +130,10 @@ def side_by_side(task: Task, widths: tuple[int, ...], rows: Rows, queue: Queue) 
 
 
 def _begin(task: Task, start: Any) -> _Climbs:
-    matrix = jnp.zeros((len(start), *start.shape), start.dtype)
-    best = Point(start, jnp.full_like(start[0], np.inf), jnp.zeros_like(start), matrix)
-    return _Climbs(jnp.zeros(start.shape[1], jnp.int32), best, start, task.optimizer.begin(start))
+    xp = namespace(start)
+    matrix = xp.zeros((len(start), *start.shape), start.dtype)
+    best = Point(start, xp.full_like(start[0], np.inf), xp.zeros_like(start), matrix)
+    return _Climbs(xp.zeros(start.shape[1], xp.int32), best, start, task.optimizer.begin(start))
 
 
 def _step(
@@ -136,21 +147,22 @@ def _step(
     def loss_alone(lane: Any, position: Any) -> Any:
         return total_loss(task, rows, take(problem, lane[None]), list(position[:, None, None]))[0]
 
+    xp = namespace(climbs.trial)
     trial, previous = evaluate(task, rows, problem, climbs.trial), climbs.best
-    finite = jnp.isfinite(trial.loss + total(trial.gradient) + total(total(trial.hessian)))
-    rounding = tolerances(trial.loss.dtype).rounding * (1 + jnp.abs(trial.loss))
+    finite = xp.isfinite(trial.loss + total(trial.gradient) + total(total(trial.hessian)))
+    rounding = tolerances(trial.loss.dtype).rounding * (1 + xp.abs(trial.loss))
     accepted = finite & (trial.loss <= previous.loss + rounding)
-    best = jax.tree.map(functools.partial(jnp.where, accepted), trial, previous)
+    best = jax.tree.map(functools.partial(xp.where, accepted), trial, previous)
     verdict = judge(best, queue.slack)
     weight = take_sets(rows, problem.owner).weight.sum(axis=1)
     progress = Progress(previous, trial, accepted, best, verdict, loss_alone, weight, queue.slack)
     following, memory, stuck = task.optimizer.propose(climbs.memory, progress)
-    finished = verdict.settled | stuck | ~jnp.isfinite(best.loss) | (largest(jnp.abs(best.position)) > EDGE)
+    finished = verdict.settled | stuck | ~xp.isfinite(best.loss) | (largest(xp.abs(best.position)) > EDGE)
 
-    position = best.position + jnp.where(verdict.interior, verdict.step, 0.0)
-    loss, steps = best.loss - jnp.where(verdict.interior, verdict.gain, 0.0), climbs.steps + 1
+    position = best.position + xp.where(verdict.interior, verdict.step, 0.0)
+    loss, steps = best.loss - xp.where(verdict.interior, verdict.gain, 0.0), climbs.steps + 1
     end = End(position, loss, best.gradient, best.hessian, verdict.inverse, verdict.interior, finished, steps)
-    record = jnp.concatenate([field.astype(loss.dtype).reshape(-1, len(loss)) for field in end])
+    record = xp.concatenate([field.astype(loss.dtype).reshape(-1, len(loss)) for field in end])
     return _Climbs(steps, best, following, memory), finished | (steps >= queue.iterations), record
 
 

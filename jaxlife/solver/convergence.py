@@ -6,7 +6,6 @@ The last axis of every array runs over lanes.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
 from jaxlife.chains.model import Model
@@ -130,11 +129,12 @@ def judge(point: Point, slack: Any) -> Verdict:
 
     A scout passes the gain that it may leave as `slack`; the climb that gives an answer passes 0.
     """
+    xp = namespace(point)
     limits = tolerances(point.loss.dtype)
     inverse, definite = invert(point.hessian)
     step = -times(inverse, point.gradient)
     gain = -0.5 * total(step * point.gradient)
-    stride, variances, curvatures = largest(jnp.abs(step)), diagonal(inverse), diagonal(point.hessian)
+    stride, variances, curvatures = largest(xp.abs(step)), diagonal(inverse), diagonal(point.hessian)
     inflation = largest(variances * curvatures)
     definite &= inflation * np.finfo(point.loss.dtype).eps < 0.01  # or else it is so by rounding alone
     # Beside a curved ridge the Hessian is definite only by the leftover gradient, so the gain must be small
@@ -142,9 +142,9 @@ def judge(point: Point, slack: Any) -> Verdict:
     interior = (
         definite & (gain < limits.gain) & (stride < limits.step) & (largest(variances) < limits.variance)
     )
-    spacing = 4 * np.finfo(point.loss.dtype).eps * (1 + jnp.abs(point.position))
+    spacing = 4 * np.finfo(point.loss.dtype).eps * (1 + xp.abs(point.position))
     nearest_float = (gain < total(curvatures * spacing**2)) & (inflation < limits.inflation)
-    interior &= nearest_float | (jnp.abs(gain) * inflation**2 < limits.doubt**2)
+    interior &= nearest_float | (xp.abs(gain) * inflation**2 < limits.doubt**2)
     plateau = definite & (stride > 0.1)
     settled = (gain < limits.aim_gain) & ((interior & (stride < limits.aim_step)) | plateau)
     near_enough = definite & (gain < slack) & (slack > 0)

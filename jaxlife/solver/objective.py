@@ -15,6 +15,7 @@ import numpy as np
 from jax import lax
 
 from jaxlife.chains.model import Model
+from jaxlife.numerics.backend import holds_jax, namespace
 from jaxlife.numerics.jet import Jet, Number, as_jet, value_of, variables
 from jaxlife.solver.convergence import Point, at_closed_end, identity
 from jaxlife.solver.coordinates import coefficients, to_unconstrained
@@ -52,31 +53,32 @@ class Problem(NamedTuple):
 
 def evaluate(task: Task, rows: Rows, problem: Problem, position: Any) -> Point:
     """The loss and two derivatives. A coordinate that cannot move gets unit curvature and no slope."""
+    xp = namespace(position)
     size = len(position)
     jet = as_jet(total_loss(task, rows, problem, variables([u[:, None] for u in position])))
-    zero = jnp.zeros_like(jet.value)
-    gradient = jnp.stack([jet.first.get(i, zero) for i in range(size)])
+    zero = xp.zeros_like(jet.value)
+    gradient = xp.stack([jet.first.get(i, zero) for i in range(size)])
     entries = [jet.second.get((min(i, j), max(i, j)), zero) for i in range(size) for j in range(size)]
-    free = jnp.isnan(problem.pinned).T & ~at_closed_end(task.model, position, gradient)
-    hessian = jnp.where(free[:, None] & free, jnp.stack(entries).reshape(size, size, -1), identity(position))
-    return Point(position, jet.value, jnp.where(free, gradient, 0.0), hessian)
+    free = xp.isnan(problem.pinned).T & ~at_closed_end(task.model, position, gradient)
+    hessian = xp.where(free[:, None] & free, xp.stack(entries).reshape(size, size, -1), identity(position))
+    return Point(position, jet.value, xp.where(free, gradient, 0.0), hessian)
 
 
 def total_loss(task: Task, rows: Rows, problem: Problem, position: Sequence[Number]) -> Number:
     """Minus the estimator's objective in each lane, from coordinates of shape (lanes, 1)."""
-    model = task.model
+    model, xp = task.model, namespace(position)
     free = to_unconstrained(model, position, problem.centre[:, None], problem.pinned[:, None])
     parameters = coefficients(model, free)
 
     def loss(rows: Rows) -> Number:
         terms = ESTIMATORS[task.estimator].terms(functools.partial(model.at, parameters), rows)
-        return _summed(terms * jnp.broadcast_to(-rows.weight, (len(problem.centre), rows.time.shape[1])), 1)
+        return _summed(terms * xp.broadcast_to(-rows.weight, (len(problem.centre), rows.time.shape[1])), 1)
 
     def loss_of_block(index: Any) -> Number:
         return loss(jax.tree.map(lambda c: _block_of(c, problem.owner, index), rows))
 
     length = rows.time.shape[-1]
-    if length <= ROW_BLOCK or length % ROW_BLOCK:
+    if xp is np or length <= ROW_BLOCK or length % ROW_BLOCK:
         total = loss(take_sets(rows, problem.owner))
     else:
         total = _summed(lax.map(loss_of_block, jnp.arange(length // ROW_BLOCK)), 0)
@@ -98,6 +100,8 @@ def _summed(terms: Number, axis: int) -> Number:
     # All the derivatives are summed in one pass. The loss is summed apart: that makes XLA store the
     # exponentials that both need, and LLVM does not reliably vectorise a long loop that calls one.
     value = value_of(terms)
+    if not holds_jax(value):
+        return jax.tree.map(lambda part: np.broadcast_to(part, value.shape).sum(axis), terms)
     parts, structure = jax.tree.flatten((terms.first, terms.second))
     parts = [jnp.broadcast_to(jnp.asarray(part, value.dtype), value.shape) for part in parts]
     zeros = [np.zeros((), value.dtype)] * len(parts)

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from jaxlife.errors import unknown_name
+from jaxlife.numerics.backend import cond, fori_loop, namespace
 from jaxlife.solver.convergence import (
     Point,
     Verdict,
@@ -64,8 +64,9 @@ class Newton:
 
     def begin(self, position: Any) -> Any:
         """The first state."""
-        one = jnp.ones_like(position[0])
-        return Region(one, one, 0 * one, jnp.zeros_like(position), one)
+        xp = namespace(position)
+        one = xp.ones_like(position[0])
+        return Region(one, one, 0 * one, xp.zeros_like(position), one)
 
     def propose(self, state: Any, progress: Progress) -> tuple[Any, Any, Any]:
         """The next position, the next state, and whether to give up."""
@@ -163,60 +164,62 @@ def as_optimizer(given: Any) -> Optimizer:
 
 
 def _length(vector: Any) -> Any:
-    return jnp.sqrt(total(vector * vector))
+    return namespace(vector).sqrt(total(vector * vector))
 
 
 def _within_region(
     region: Region, progress: Progress, hessian: Any, full_step: Any, definite: Any
 ) -> tuple[Any, Region, Any]:
+    xp = namespace(full_step)
     best, limits = progress.best, tolerances(full_step.dtype)
     moved = _length(progress.trial.position - progress.previous.position)
     gained = progress.previous.loss - progress.trial.loss
-    unmeasurable = region.expected < limits.rounding * (1 + jnp.abs(best.loss))
+    unmeasurable = region.expected < limits.rounding * (1 + xp.abs(best.loss))
     good = progress.accepted & (unmeasurable | (gained > 0.7 * region.expected))
     poor = ~good & ~(progress.accepted & (gained > 0.2 * region.expected))
-    radius = jnp.where(good, jnp.maximum(region.radius, 2 * moved), region.radius)
-    radius = jnp.minimum(jnp.where(poor, moved / 3, radius), _MAX_RADIUS)
+    radius = xp.where(good, xp.maximum(region.radius, 2 * moved), region.radius)
+    radius = xp.minimum(xp.where(poor, moved / 3, radius), _MAX_RADIUS)
 
     # On an exponential slope Newton repeats one step for ever, so a repeated step is doubled.
     size = _length(full_step)
     fits = definite & (size <= radius)
     repeats = good & fits & (_length(full_step - region.last_step) < 0.15 * size)
-    boost = jnp.where(repeats, jnp.minimum(2 * region.boost, radius / size), 1.0)
+    boost = xp.where(repeats, xp.minimum(2 * region.boost, radius / size), 1.0)
 
-    step = lax.cond(
-        (fits | ~jnp.isfinite(best.loss)).all(),
+    step = cond(
+        (fits | ~xp.isfinite(best.loss)).all(),
         lambda: full_step,
-        lambda: jnp.where(fits, full_step, _damped(hessian, best.gradient, radius)),
+        lambda: xp.where(fits, full_step, _damped(hessian, best.gradient, radius)),
     )
     expected = -total(step * (best.gradient + 0.5 * times(hessian, step)))
-    idle = jnp.where(expected > limits.aim_gain + progress.slack / 10, 0.0, region.idle + 1)
-    region = Region(radius, expected, idle, jnp.where(fits, step, 0.0), boost)
+    idle = xp.where(expected > limits.aim_gain + progress.slack / 10, 0.0, region.idle + 1)
+    region = Region(radius, expected, idle, xp.where(fits, step, 0.0), boost)
     return best.position + boost * step, region, idle >= _PATIENCE
 
 
 def _damped(hessian: Any, gradient: Any, radius: Any) -> Any:
     """The step of about this length that is best for the quadratic, found by adding to its diagonal."""
-    slope = total(jnp.abs(gradient)) + float(np.finfo(gradient.dtype).tiny) * 1e10
-    ample = slope / radius + total(total(jnp.abs(hessian)))
+    xp = namespace(gradient)
+    slope = total(xp.abs(gradient)) + float(np.finfo(gradient.dtype).tiny) * 1e10
+    ample = slope / radius + total(total(xp.abs(hessian)))
     unit = identity(gradient)
-    hessian = (hessian + unit * jnp.abs(hessian) * tolerances(gradient.dtype).rounding) / ample
+    hessian = (hessian + unit * xp.abs(hessian) * tolerances(gradient.dtype).rounding) / ample
     gradient = gradient / ample
-    factors = jnp.asarray(np.exp(-_DAMPING_SPAN * 0.5 ** np.arange(1, 1 + _BISECTIONS)), gradient.dtype)
+    factors = xp.asarray(np.exp(-_DAMPING_SPAN * 0.5 ** np.arange(1, 1 + _BISECTIONS)), gradient.dtype)
 
     def bisect(index: Any, enough: Any) -> Any:
         less = enough * factors[index]
         solve, definite = factorised(hessian, less)
         step = solve(gradient)
-        return jnp.where(definite & (total([x * x for x in step]) <= radius * radius), less, enough)
+        return xp.where(definite & (total([x * x for x in step]) <= radius * radius), less, enough)
 
-    damping = lax.fori_loop(0, _BISECTIONS, bisect, jnp.ones_like(radius))
+    damping = fori_loop(_BISECTIONS, bisect, xp.ones_like(radius))
     # Less damping would bend the step towards its softest axis, so that is how it reaches the radius.
     solve, _ = factorised(hessian, damping)
-    step = jnp.stack(solve(-gradient))
-    bend = jnp.stack(solve(step)) * damping
+    step = xp.stack(solve(-gradient))
+    bend = xp.stack(solve(step)) * damping
     along, room = total(step * bend), radius * radius - total(step * step)
-    reach = room / (along + jnp.sqrt(along * along + total(bend * bend) * room))
-    further = step + jnp.minimum(reach, _MOST_BEND) * bend
+    reach = room / (along + xp.sqrt(along * along + total(bend * bend) * room))
+    further = step + xp.minimum(reach, _MOST_BEND) * bend
     gains = total((further - step) * (gradient + 0.5 * times(hessian, further + step))) < 0
-    return jnp.where(gains, further, step)
+    return xp.where(gains, further, step)

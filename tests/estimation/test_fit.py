@@ -329,3 +329,15 @@ def test_a_function_that_jax_cannot_differentiate_is_named():
     own = jl.Family.from_cdf("Own", lambda x, a: jax.scipy.special.gammainc(a + 0 * jnp.floor(x), x), ["a"])
     with pytest.raises(TypeError, match=r"generators\.gamma"):
         jl.fit(own, GLASS)
+
+
+def test_compare_compiles_nothing_for_families_with_one_maximum(compilations):
+    sample, families = mixed_sample(jl.Weibull(1.5, 2.0), 700), ["frechet", "weibull", "gamma", "lognormal"]
+    ranking = jl.compare(sample, families)
+    assert not compilations
+    for fit in ranking.fits.values():
+        score = np.array(list(jl.score(fit.family, fit.params, sample).values()))
+        assert score @ fit.cov @ score < 1e-12
+        assert fit.cov == pytest.approx(
+            np.linalg.inv(jl.information(fit.family, fit.params, sample)), rel=1e-4
+        )
