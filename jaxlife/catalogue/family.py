@@ -33,6 +33,15 @@ class Family(Defined):
 
     Take one from the catalogue (`jaxlife.Weibull`), compose one with `jaxlife.generators`, or define one
     with `Family.from_cumhazard` or `Family.from_cdf`.
+
+    Attributes:
+        name: the acronym, or how the family was composed.
+        full_name: the name written out, for a family of the catalogue.
+
+    >>> jl.Weibull.parameters
+    ('shape', 'scale')
+    >>> jl.Weibull(2.0, scale=10.0)
+    Weibull(shape=2, scale=10)
     """
 
     full_name: str = field(default="", compare=False)
@@ -69,7 +78,11 @@ class Family(Defined):
         return Distribution(self, tuple(checked.values()))
 
     def fix(self, /, **values: float) -> Family:
-        """The family with these parameters held constant."""
+        """The family with these parameters held constant.
+
+        >>> jl.Weibull.fix(shape=2.0)
+        <Family Weibull(shape=2): scale>
+        """
         require_known(self, values)
         for name, value in values.items():
             if isinstance(value, jax.core.Tracer) or np.ndim(value):
@@ -90,7 +103,11 @@ class Family(Defined):
         )
 
     def rename(self, /, **names: str) -> Family:
-        """The family with these parameters renamed: `Weibull.rename(shape="k")`."""
+        """The family with these parameters renamed.
+
+        >>> jl.Weibull.rename(shape="k").parameters
+        ('k', 'scale')
+        """
         require_known(self, names)
         renamed = _valid_names([names.get(name, name) for name in names_of(self)])
         recipe = ("rename", definition(self).recipe, tuple(sorted(names.items())))
@@ -112,7 +129,7 @@ class Family(Defined):
         that gives one.
 
         >>> import jax.numpy as jnp
-        >>> Chen = Family.from_cumhazard("Chen", lambda x, lam, b: lam * jnp.expm1(x**b), ("lam", "b"))
+        >>> Chen = jl.Family.from_cumhazard("Chen", lambda x, lam, b: lam * jnp.expm1(x**b), ("lam", "b"))
         >>> print(f"{Chen(lam=0.5, b=1.0).hazard(0.0):.3g}")
         0.5
         """
@@ -129,7 +146,7 @@ class Family(Defined):
     ) -> Family:
         """A family from its cdf `function(x, *parameters)`, with the arguments of `from_cumhazard`.
 
-        >>> Odds = Family.from_cdf("Odds", lambda x, s: x / (s + x), ["s"])
+        >>> Odds = jl.Family.from_cdf("Odds", lambda x, s: x / (s + x), ["s"])
         >>> print(f"{Odds(s=2.0).sf(1e30):.3g}")
         2e-30
         """
@@ -172,7 +189,9 @@ def checked_value(family: Family, name: str, value: Any) -> Any:
 @functools.lru_cache(maxsize=64)
 def _unpickled(fields: bytes) -> Family:
     """Cached, so that a worker sees a user's function as the same one, and compiles it once."""
-    return Family(**pickle.loads(fields))
+    family = object.__new__(Family)
+    vars(family).update(pickle.loads(fields))  # a named family's docstring is among them
+    return family
 
 
 def _valid_names(names: Sequence[str]) -> tuple[str, ...]:

@@ -17,6 +17,7 @@ from jaxlife.catalogue.baselines import (
     Weibull,
 )
 from jaxlife.catalogue.compose import publish
+from jaxlife.catalogue.descriptions import describe
 from jaxlife.catalogue.family import Family
 from jaxlife.catalogue.registry import register
 from jaxlife.distributions.definition import Spread, redefined
@@ -95,3 +96,4 @@ _CLASSICAL = (Exponential, Rayleigh, Weibull, Gamma, LogNormal, LogLogistic, Fre
 _BASELINES = (Lindley, InverseExponential, FWE)
 _FROM_PAPERS = (RFWE, RIW, RW, PER, PGR, PGL, TROWIE, GE, GR, MR, BeIE, KuIE, EGIE, WeIE, GoIE)
 register(*_CLASSICAL, *_BASELINES, *_FROM_PAPERS)
+describe(*_CLASSICAL, *_BASELINES, *_FROM_PAPERS)

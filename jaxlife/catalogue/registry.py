@@ -14,12 +14,20 @@ def register(*named: Family) -> None:
 
 
 def families() -> list[str]:
-    """The names of the families in the catalogue."""
+    """The names of the families in the catalogue.
+
+    >>> jl.families()[:3]
+    ['Exponential', 'Rayleigh', 'Weibull']
+    """
     return list(_NAMED)
 
 
 def family(name: str) -> Family:
-    """The family with this acronym or full name, in any case."""
+    """The family with this acronym or full name, in any case.
+
+    >>> jl.family("Rayleigh flexible Weibull extension")
+    <Family RFWE: beta, gamma, lam>
+    """
     if not isinstance(name, str):
         return as_family(name)
     spellings = {spelling: each for each in _NAMED.values() for spelling in (each.name, each.full_name)}

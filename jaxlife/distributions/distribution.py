@@ -24,6 +24,13 @@ class Distribution:
 
     Python and NumPy values give float64 NumPy results. If a parameter or an argument is a JAX array, the
     result is one too, in that precision, and works under `jit`, `vmap` and `grad`.
+
+    Attributes:
+        family: the family that it belongs to.
+
+    >>> d = jl.Weibull(shape=[1.0, 2.0], scale=10.0)
+    >>> d.sf(5.0).round(4).tolist()
+    [0.6065, 0.7788]
     """
 
     family: Any
@@ -44,35 +51,75 @@ class Distribution:
         return np.broadcast_shapes(*map(np.shape, self._free))
 
     def logpdf(self, x: Any) -> Any:
-        """The log-density."""
+        """The log-density.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.logpdf(5.0):.4f}")
+        -2.5526
+        """
         return self._of_time("logpdf", x)
 
     def pdf(self, x: Any) -> Any:
-        """The density f."""
+        """The density f.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.pdf(5.0):.4f}")
+        0.0779
+        """
         return _exp(self.logpdf(x))
 
     def logcdf(self, x: Any) -> Any:
-        """The log of the cdf."""
+        """The log of the cdf.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.logcdf(5.0):.4f}")
+        -1.5087
+        """
         return self._of_time("logcdf", x)
 
     def cdf(self, x: Any) -> Any:
-        """F, the probability of failure by x."""
+        """F, the probability of failure by x.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.cdf(5.0):.4f}")
+        0.2212
+        """
         return _exp(self.logcdf(x))
 
     def logsf(self, x: Any) -> Any:
-        """The log of the survival function."""
+        """The log of the survival function.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.logsf(1000.0):.4f}")
+        -10000.0000
+        """
         return self._of_time("logsf", x)
 
     def sf(self, x: Any) -> Any:
-        """S, the probability of surviving past x."""
+        """S, the probability of surviving past x.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.sf(5.0):.4f}")
+        0.7788
+        """
         return _exp(self.logsf(x))
 
     def hazard(self, x: Any) -> Any:
-        """f/S."""
+        """The hazard rate f/S.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.hazard(5.0):.4f}")
+        0.1000
+        """
         return _exp(self._of_time("log_hazard", x))
 
     def cumhazard(self, x: Any) -> Any:
-        """-log S."""
+        """The cumulative hazard -log S.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.cumhazard(5.0):.4f}")
+        0.2500
+        """
         if not model_of(self.family).is_users_own:
             return 0.0 - self.logsf(x)
         # A tiny H that has lost its digits leaves S right, so only F shows the loss.
@@ -84,23 +131,48 @@ class Distribution:
         return self._vouched(namespace(log_sf).where(log_cdf != log_cdf, math.nan, 0.0 - log_sf)[()], "x", x)
 
     def reverse_hazard(self, x: Any) -> Any:
-        """f/F."""
+        """The reverse hazard rate f/F.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.reverse_hazard(5.0):.4f}")
+        0.3521
+        """
         return _exp(self._of_time("log_reverse_hazard", x))
 
     def mills_ratio(self, x: Any) -> Any:
-        """S/f."""
+        """The Mills ratio S/f.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.mills_ratio(5.0):.4f}")
+        10.0000
+        """
         return _exp(-self._of_time("log_hazard", x))
 
     def ppf(self, p: Any) -> Any:
-        """The quantile function: the time by which a share p has failed."""
+        """The quantile function: the time by which a share p has failed.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.ppf(0.1):.4f}")
+        3.2459
+        """
         return self._quantile(p, upper=False)
 
     def isf(self, p: Any) -> Any:
-        """The time that a share p survives. Exact for tiny p."""
+        """The time that a share p survives. Exact for tiny p.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.isf(1e-30):.4f}")
+        83.1129
+        """
         return self._quantile(p, upper=True)
 
     def median(self) -> Any:
-        """The median."""
+        """The median.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.median():.4f}")
+        8.3255
+        """
         return self.ppf(0.5)
 
     def expect(self, f: Callable[[Any], Any], lower: Any = 0.0, upper: Any = math.inf) -> Any:
@@ -109,29 +181,59 @@ class Distribution:
         `f` acts elementwise, and is written with `jax.numpy` or, for NumPy input, with NumPy. A divergent
         integral is infinite. One that misses its tolerance gives an `IntegrationWarning`, or NaN under
         `jit` and `vmap`; the same holds for the moments.
+
+        >>> import numpy as np
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.expect(np.log):.4f}")
+        2.0140
         """
         return expectation.expect(self, f, lower, upper)
 
     def moment(self, k: Any) -> Any:
-        """E[X^k] for any real k; inf where it does not exist."""
+        """E[X^k] for any real k; inf where it does not exist.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.moment(2):.4f}")
+        100.0000
+        """
         return moments.moment(self, k)
 
     def mean(self) -> Any:
-        """The mean; inf where it does not exist."""
+        """The mean; inf where it does not exist.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.mean():.4f}")
+        8.8623
+        """
         return self.moment(1.0)
 
     def var(self) -> Any:
-        """The variance; inf where it does not exist."""
+        """The variance; inf where it does not exist.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.var():.4f}")
+        21.4602
+        """
         return _exp(moments.spread(self, 2)[0])
 
     def std(self) -> Any:
-        """The standard deviation; inf where it does not exist."""
+        """The standard deviation; inf where it does not exist.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> print(f"{d.std():.4f}")
+        4.6325
+        """
         return _exp(moments.spread(self, 2)[0] / 2)
 
     def sample(self, seed_or_key: Any, shape: int | tuple[int, ...] = ()) -> Any:
         """Random draws: NumPy for an integer seed or a NumPy generator, JAX for a JAX key.
 
         As in `jax.random`, `shape` is that of the result, and the parameters broadcast against it.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0)
+        >>> lives = d.sample(0, 100_000)
+        >>> print(lives.shape, f"{lives.mean():.0f}")
+        (100000,) 9
         """
         shape = (operator.index(shape),) if np.ndim(shape) == 0 else tuple(shape)  # type: ignore[arg-type]
         try:
@@ -154,7 +256,12 @@ class Distribution:
         )
 
     def to_numpyro(self) -> Any:
-        """The same distribution as a `numpyro.distributions.Distribution`, for use in your own model."""
+        """The same distribution as a `numpyro.distributions.Distribution`, for use in your own model.
+
+        >>> d = jl.Weibull(shape=2.0, scale=10.0).to_numpyro()
+        >>> print(f"{d.log_prob(5.0):.3f}")
+        -2.553
+        """
         from jaxlife.distributions.numpyro_bridge import to_numpyro
 
         return to_numpyro(self)
