@@ -21,7 +21,7 @@ from jaxlife.data.columns import (
     well_formed,
 )
 from jaxlife.errors import DataError
-from jaxlife.numerics.backend import namespace
+from jaxlife.numerics.backend import holds_jax, namespace
 
 _ROUNDING = 1e-14  # the ends of an interval that agree this closely are one time
 
@@ -120,6 +120,9 @@ class Sample:
                 bool((censored & (upper < np.inf)).any()),
                 bool(((entry > 0) & counts).any()),
             )
+        elif batched and not holds_jax(columns):
+            bounded = kinds.bounded and bool(((upper != lower) & (upper != np.inf)).any())
+            kinds = Kinds(kinds.censored, bounded, kinds.truncated and bool(entry.any()))
         for column in columns:
             if isinstance(column, np.ndarray):
                 column.flags.writeable = False

@@ -116,6 +116,6 @@ def capacity(length: int) -> int:
 def lane_counts(wide: bool, climbs: int, length: int) -> tuple[int, ...]:
     """How many lanes work off a queue of climbs on rows of this length, and how many finish the last."""
     if wide:
-        first = max(1, climbs // _CLIMBS_A_LANE, min(climbs, 8))
+        first = max(1, climbs // _CLIMBS_A_LANE)
         return first, max(1, first // 8), max(1, first // 64)
     return (int(np.clip(_CELLS_A_STEP // length, 1, 256)),)

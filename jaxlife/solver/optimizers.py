@@ -28,8 +28,8 @@ from jaxlife.solver.convergence import (
 )
 
 _MAX_RADIUS = 16.0
-_DAMPING_SPAN, _BISECTIONS = 48.0, 7  # the log of the damping is sought in (-span, 0)
-_MOST_BEND = 8.0
+_DAMPING_SPAN, _BISECTIONS = 48.0, 8  # the log of the damping is sought in (-span, 0)
+_NEAR_ENOUGH, _MOST_BEND = 0.75, 8.0  # as a share of the radius, and of the damping
 _PATIENCE = 5  # proposals in a row that expect no gain
 
 
@@ -207,19 +207,22 @@ def _damped(hessian: Any, gradient: Any, radius: Any) -> Any:
     gradient = gradient / ample
     factors = xp.asarray(np.exp(-_DAMPING_SPAN * 0.5 ** np.arange(1, 1 + _BISECTIONS)), gradient.dtype)
 
-    def bisect(index: Any, enough: Any) -> Any:
+    def bisect(index: Any, state: tuple[Any, Any]) -> tuple[Any, Any]:
+        enough, arrived = state
         less = enough * factors[index]
         solve, definite = factorised(hessian, less)
-        step = solve(gradient)
-        return xp.where(definite & (total([x * x for x in step]) <= radius * radius), less, enough)
+        square = total([x * x for x in solve(gradient)]) / (radius * radius)
+        inside = definite & (square <= 1) & ~arrived
+        return xp.where(inside, less, enough), arrived | (inside & (square > _NEAR_ENOUGH**2))
 
-    damping = fori_loop(_BISECTIONS, bisect, xp.ones_like(radius))
-    # Less damping would bend the step towards its softest axis, so that is how it reaches the radius.
+    damping, arrived = fori_loop(_BISECTIONS, bisect, (xp.ones_like(radius), xp.zeros(radius.shape, bool)))
+    # Where the loss is not convex, a step may still be short. Less damping would bend it towards its softest
+    # axis, so that is how it reaches the radius.
     solve, _ = factorised(hessian, damping)
     step = xp.stack(solve(-gradient))
     bend = xp.stack(solve(step)) * damping
     along, room = total(step * bend), radius * radius - total(step * step)
     reach = room / (along + xp.sqrt(along * along + total(bend * bend) * room))
     further = step + xp.minimum(reach, _MOST_BEND) * bend
-    gains = total((further - step) * (gradient + 0.5 * times(hessian, further + step))) < 0
-    return xp.where(gains, further, step)
+    plain, bent = (total(each * (gradient + 0.5 * times(hessian, each))) for each in (step, further))
+    return xp.where(~arrived & (bent < 1.01 * plain), further, step)

@@ -155,6 +155,9 @@ assert set(used) == {2}
 
 
 def test_four_devices_keep_their_shards_and_give_the_table_of_one():
-    settings = {"XLA_FLAGS": "--xla_force_host_platform_device_count=4", "JAXLIFE_STRATEGY": "wide"}
+    settings = {
+        "XLA_FLAGS": "--xla_force_host_platform_device_count=4 --xla_backend_optimization_level=0",
+        "JAXLIFE_STRATEGY": "wide",
+    }
     run = subprocess.run([sys.executable, "-c", FOUR_DEVICES], env=os.environ | settings, capture_output=True)
     assert run.returncode == 0, run.stderr.decode()[-3000:]

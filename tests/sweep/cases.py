@@ -70,10 +70,13 @@ def pairs(case):
 
 
 def cost(case):
-    """Roughly in seconds, so that slow levels meet long data and slow entry points as seldom as can be."""
-    weight = {"beta": 12, "gamma": 6, "lindley": 6}.get(case.level, 1)
-    runs = {"fit": 1, "gof": 1, "simulate": 0.2, "batch": 3, "device": 3, "posterior": 6}[case.entry]
-    return {"device": 8, "posterior": 4}.get(case.entry, 2) + weight * runs * case.length / 2000
+    """Roughly in seconds, so that what is slow in one factor meets what is quick in the others."""
+    family = {"beta": 5, "gamma": 4, "lindley": 3, "tilted": 3, "affine": 0.5}.get(case.level, 1.5)
+    rows = {"complete": 1, "weighted": 1, "right": 2, "truncated": 2, "mixed": 5}.get(case.rows, 4)
+    rows *= {"mle": 1, "mps": 4}.get(case.estimator, 2)
+    compiling = {"device": 5, "posterior": 4, "batch": 2, "simulate": 2}.get(case.entry, 1)
+    running = {"simulate": 0.2, "batch": 3, "device": 3, "posterior": 6}.get(case.entry, 1)
+    return 0.5 + family * rows * (0.3 * compiling + running * case.length / 8000)
 
 
 POSSIBLE = list(filter(possible, itertools.starmap(Case, itertools.product(*FACTORS.values()))))
@@ -82,7 +85,7 @@ POSSIBLE = list(filter(possible, itertools.starmap(Case, itertools.product(*FACT
 def covering():
     """(case, family), chosen greedily by the new pairs that each brings for its cost."""
     pool = [
-        (case, pairs(case), cost(case) ** 0.5) for case in random.Random(0).sample(POSSIBLE, len(POSSIBLE))
+        (case, pairs(case), cost(case) ** 0.7) for case in random.Random(0).sample(POSSIBLE, len(POSSIBLE))
     ]
     turns = {level: itertools.cycle(members) for level, members in FAMILIES.items()}
     while pool:

@@ -12,7 +12,7 @@ from jaxlife.simulation.draws import draw_rows
 from tests.sweep import cases
 
 CASES = list(cases.covering())
-QUICK = [index for index, (case, _) in enumerate(CASES) if cases.cost(case) < 5][::9]
+QUICK = [index for index, (case, _) in enumerate(CASES) if cases.cost(case) < 4][::8]
 pytestmark = pytest.mark.filterwarnings("ignore::jaxlife.FitWarning")
 
 
@@ -106,12 +106,11 @@ def test_at_least_as_good_as_the_truth(index):
     elif sets > 1:
         with jax.enable_x64(True):
             given = [jnp.asarray(column) if case.entry == "device" else column for column in columns]
+        given[2] = given[2] if columns[2].any() else None
         if case.rows == "complete":
             data = given[0]
-        elif case.rows in ("right", "weighted"):
-            data = jl.Sample(
-                given[0], columns[0] == columns[1] if case.rows == "right" else None, None, given[3]
-            )
+        elif case.rows in ("right", "weighted", "truncated"):
+            data = jl.Sample(given[0], columns[0] == columns[1] if case.rows == "right" else None, *given[2:])
         else:
             data = jl.Sample.intervals(*given)
         for i, fit in enumerate(jl.fit_batch(family, data, estimator=case.estimator)):
