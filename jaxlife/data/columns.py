@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxlife.errors import DataError, DataWarning
+from jaxlife.numerics.buffers import table_of
 
 
 class Columns(NamedTuple):
@@ -116,6 +117,8 @@ def _as_floats(values: Any, name: str) -> np.ndarray:
         raise DataError(f"{name} holds dates or durations; convert them to numbers in a unit of your choice.")
     if array.dtype.kind == "c":
         raise DataError(f"{name} holds complex numbers; pass real ones.")
+    if array.ndim == 2 and array.size and array.dtype.kind in "fiub":
+        return table_of(np.copyto, array)  # laid out so that a batch is fitted where it lies
     try:
         return array.astype(np.float64)
     except (TypeError, ValueError):

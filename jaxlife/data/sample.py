@@ -22,6 +22,7 @@ from jaxlife.data.columns import (
 )
 from jaxlife.errors import DataError
 from jaxlife.numerics.backend import holds_jax, namespace
+from jaxlife.numerics.buffers import table_of
 
 _ROUNDING = 1e-14  # the ends of an interval that agree this closely are one time
 
@@ -264,11 +265,16 @@ def _upper_ends(time: Any, event: Any) -> Any:
     """The time for a failure, infinity for a suspension, and NaN for any other code."""
     xp = namespace(time, event)
     if xp is np and event.dtype == bool:
-        # Unlike `where`, dividing by 0 has no branch to mispredict. It leaves NaN for a suspension at 0.
-        upper = time / event
-        return np.fmin(upper, np.inf, out=upper) if np.isnan(upper.min()) else upper
+        return table_of(_flagged_ends, time, event) if time.ndim == 2 else _flagged_ends(None, time, event)
     with _own_precision(time):
         return xp.where(event == 1, time, xp.where(event == 0, np.inf, np.nan))
+
+
+@np.errstate(all="ignore")
+def _flagged_ends(out: np.ndarray | None, time: np.ndarray, failed: np.ndarray) -> np.ndarray:
+    # Unlike `where`, dividing by 0 has no branch to mispredict. It leaves NaN for a suspension at 0.
+    upper = np.divide(time, failed, out=out)
+    return np.fmin(upper, np.inf, out=upper) if np.isnan(upper.min()) else upper
 
 
 def _checker(times: Any, weights: Any) -> Callable[..., None]:

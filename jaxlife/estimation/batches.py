@@ -1,6 +1,7 @@
 """Fit any collection of data sets: check them, cut them into chunks and search those in parallel."""
 
 import collections
+import contextlib
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -19,6 +20,7 @@ from jaxlife.estimation.plan import Plan
 from jaxlife.execution.devices import fetch, in_parallel, local_parts
 from jaxlife.execution.kernels import as_chunk
 from jaxlife.execution.remote import run_all
+from jaxlife.numerics.backend import holds_jax
 from jaxlife.numerics.precision import float64
 from jaxlife.solver.block import make_block
 from jaxlife.solver.estimators import suited
@@ -39,7 +41,7 @@ def _blocks(plan: Plan, samples: Sequence[Sample | None], started: bool) -> list
     buckets = collections.defaultdict(list)
     for index, sample in enumerate(samples):
         if sample is not None:
-            buckets[plan.length(len(sample), 1)].append(index)
+            buckets[plan.length(len(sample))].append(index)
     return [
         (length, index[part])
         for length, index in buckets.items()
@@ -80,7 +82,7 @@ def fit_columns(
     plan: Plan, kinds: Kinds, columns: Columns, start: np.ndarray | None, progress: Progress = None
 ) -> Estimates:
     """Fit each row of columns of shape (sets, n), which are not yet checked. A bad data set is refused."""
-    length = plan.length(columns.lower.shape[1], plan.sets)
+    length = plan.length(columns.lower.shape[1], plan.large)
     work = [
         (held, part, take(take(start, whole), part))
         for whole, held in local_parts(columns)
@@ -95,7 +97,7 @@ def _fit_part(
     plan: Plan, kinds: Kinds, length: int, work: tuple[Columns, slice, np.ndarray | None]
 ) -> Estimates:
     held, part, start = work
-    with float64():
+    with float64() if holds_jax(held) else contextlib.nullcontext():
         columns = take(held, part)
     (count, size), on_device = columns.lower.shape, isinstance(columns.lower, jax.Array)
 

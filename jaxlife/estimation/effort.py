@@ -1,5 +1,7 @@
 """How much work a search gets. The counts were set against far larger searches; see docs/fitting.md."""
 
+import functools
+
 import numpy as np
 
 from jaxlife.catalogue.family import Family
@@ -23,6 +25,7 @@ def start_count(family: Family, thorough: bool = True) -> int:
     )
 
 
+@functools.lru_cache(maxsize=256)
 def has_home(family: Family) -> bool:
     """Whether the family's own start is known."""
     return bool(np.isfinite(central_start(definition(family).start, Spread(*np.ones((3, 1))))).all())

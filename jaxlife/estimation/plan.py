@@ -22,14 +22,16 @@ from jaxlife.execution.kernels import Solved, solve_whole
 from jaxlife.solver.block import make_block
 from jaxlife.solver.estimators import ESTIMATORS
 from jaxlife.solver.objective import Task
-from jaxlife.solver.optimizers import as_optimizer
+from jaxlife.solver.optimizers import Newton, as_optimizer
 from jaxlife.solver.rows import Rows
 from jaxlife.solver.sandwich import with_likelihood
 from jaxlife.solver.status import Estimates
 
 _REMOTE_CELLS = 2**20
 _SHORT = 2**16  # rows on which a climb in NumPy is sooner done than compiled
-_MANY_SETS = 4096  # from here on, compiling the whole search pays on a CPU
+# From these sizes on the whole search is compiled on a CPU too. A study, unlike a batch, is seldom run twice.
+_MANY_SETS, _MANY_REPLICATES = 4096, 65536
+_MANY_SEARCHES = 256
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Plan:
     task: Task
     sets: int = 1
     thorough: bool = True  # whether every data set gets the search of a single fit
+    large: bool = False  # whether longer compilation pays
     once: bool = False  # one fit from no start, of a family that may never be fitted again
 
     @classmethod
@@ -51,12 +54,13 @@ class Plan:
 
     def for_sets(self, sets: int, study: bool = False) -> "Plan":
         """The plan for a job of this many data sets. A study searches alike however many it has."""
-        return replace(self, sets=sets, thorough=sets <= FEW_SETS and not study)
+        large = sets >= (_MANY_REPLICATES if study else _MANY_SETS)
+        return replace(self, sets=sets, thorough=sets <= FEW_SETS and not study, large=large)
 
     @property
     def compiles_whole(self) -> bool:
         """Whether the job is large enough to run as one program on the device."""
-        return self.sets >= _MANY_SETS or (not self.thorough and is_wide())
+        return self.large or (not self.thorough and is_wide())
 
     def checked_start(self, values: Mapping[str, Any] | None) -> dict[str, Any]:
         """A user's start values as arrays."""
@@ -77,9 +81,9 @@ class Plan:
             start[:, names_of(self.family).index(name)] = domain_of(self.family, name).unconstrain(value)
         return start
 
-    def length(self, rows: int, sets: int) -> int:
+    def length(self, rows: int, tight: bool = False) -> int:
         """The padded length for data sets of this many rows."""
-        return padded_length(rows + (self.task.estimator == "mps"), sets)
+        return padded_length(rows + (self.task.estimator == "mps"), tight)
 
     def chunk_sets(self, length: int, started: bool) -> int:
         """How many data sets a chunk has room for. A search keeps the end of each of its scouts."""
@@ -106,7 +110,9 @@ class Plan:
         estimates = (
             without_compiling(self.family, self.task, block) if self.once and length <= _SHORT else None
         )
-        estimates = estimates or search(self.family, self.task, block, start, self.thorough)
+        estimates = estimates or search(
+            self.family, self.task, block, start, self.thorough, self.sets >= _MANY_SEARCHES
+        )
         return with_likelihood(self.task, rows, pinned_values(self.family), estimates)
 
     def solve(
@@ -115,6 +121,9 @@ class Plan:
         """Search a chunk of fixed shape on its device. `start` has one row, or one for each place."""
         length = data[1].shape[1] if isinstance(data, Rows) else data.lower.shape[1]
         effort = first_effort(self.family, kinds, length, start, self.thorough)
+        plain = isinstance(self.task.optimizer, Newton) and not self.task.runs_user_code
+        even = definition(self.family).unimodal
+        effort = effort._replace(warm_up=self.large and plain and not effort.scattered)
         goal = goal_for(self.family, self.task, effort)
         start = constant_hint(self.family) if start is None else start
-        return solve_whole(goal, data, shape, pinned_values(self.family), start, kinds)
+        return solve_whole(goal, data, shape, pinned_values(self.family), start, kinds, even)

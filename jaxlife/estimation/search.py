@@ -34,12 +34,17 @@ def first_effort(
 
 
 def search(
-    family: Family, task: Task, block: Block, start: np.ndarray | None = None, thorough: bool = True
+    family: Family,
+    task: Task,
+    block: Block,
+    start: np.ndarray | None = None,
+    thorough: bool = True,
+    many: bool = False,
 ) -> Estimates:
     """Fit every data set: from `start` alone (unconstrained; NaN for no preference), or from many starts."""
     run, length = Search.over(family, task, block), block.rows.time.shape[1]
     effort = first_effort(family, block.rows.kinds, length, start, thorough)
-    findings = _explore(run, effort, start)
+    findings = _explore(run, effort, start, many and effort.hasty)
     second = second_search(family, block.rows.kinds, length, thorough)
     if start is None and effort != second and (rest := np.flatnonzero(findings.doubtful)).size:
         again = _explore(run.subset(rest), second, None)
@@ -57,8 +62,10 @@ def without_compiling(family: Family, task: Task, block: Block) -> Estimates | N
     return estimates if estimates.converged.all() else None
 
 
-def _explore(run: Search, effort: solver.Effort, start: np.ndarray | None) -> solver.Findings:
+def _explore(
+    run: Search, effort: solver.Effort, start: np.ndarray | None, many: bool = False
+) -> solver.Findings:
     goal = goal_for(run.family, run.task, effort)
     if effort.scattered:
         start = hints_for(run.family, run.block.rows, ~np.isnan(run.block.centre))
-    return solver.search(goal, host_runner(run.task), run.block, run.pinned, start)
+    return solver.search(goal, host_runner(run.task, many), run.block, run.pinned, start)

@@ -26,6 +26,8 @@ _FAST_MATH: dict[str, Any] = {
 }
 _CPU_OPTIONS = _FAST_MATH | {
     "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,  # every core has work of its own already
+    "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_experimental_ynn_fusion_type": "",  # a library call costs more than our short sums do
 }
 _lookup = threading.Lock()

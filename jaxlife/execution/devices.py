@@ -19,7 +19,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _CELLS = {"serial": 2**18, "wide": 2**23}  # rows times data sets in a chunk
-_CELLS_A_STEP = 2**13  # rows times lanes on a CPU, so that a step's temporaries stay in the cache
+_BYTES_A_STEP = 2**16  # of one column in all lanes on a CPU, so that a step's temporaries stay in the cache
 _CLIMBS_A_LANE = 16  # on an accelerator: fewer would leave lanes idle while the last climbs end
 _worker = threading.local()
 
@@ -56,10 +56,15 @@ def thread_count() -> int:
     return len(devices()) if is_wide() else max(cores, len(devices()))
 
 
+def in_worker() -> bool:
+    """Whether this thread already has its share of a larger job."""
+    return hasattr(_worker, "device")
+
+
 def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Map over host threads, each tied to a device. XLA and NumPy release the interpreter lock."""
     items = list(items)
-    if len(items) < 2 or hasattr(_worker, "device") or thread_count() < 2:
+    if len(items) < 2 or in_worker() or thread_count() < 2:
         return [function(item) for item in items]
     turns = itertools.cycle(devices())
     threads = min(len(items), thread_count())
@@ -72,9 +77,9 @@ def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> li
 
 def fetch(tree: Any, index: Any) -> Any:
     """Part of each array, on the host. On an accelerator only that part crosses."""
-    held = (lambda leaf: leaf) if is_wide() else np.asarray
-    with float64():
-        return jax.tree.map(lambda leaf: np.array(held(leaf)[index]), tree)
+    wide = is_wide()
+    with float64() if wide else jax.transfer_guard_device_to_host("allow"):
+        return jax.tree.map(lambda leaf: np.array((leaf if wide else np.asarray(leaf))[index]), tree)
 
 
 def local_parts(tree: Any) -> list[tuple[slice, Any]]:
@@ -97,12 +102,12 @@ def local_parts(tree: Any) -> list[tuple[slice, Any]]:
     return [(slice(*ends), jax.tree.map(functools.partial(part, ends=ends), tree)) for ends in sorted(homes)]
 
 
-def padded_length(length: int, sets: int = 1) -> int:
-    """The rows that a data set is padded to. Few lengths mean few compilations; big batches waste little."""
+def padded_length(length: int, tight: bool = False) -> int:
+    """The rows that a data set is padded to: one of a few lengths, to compile seldom, unless `tight`."""
     if length > ROW_BLOCK:
         step = max(ROW_BLOCK, 2 ** (length.bit_length() - 3))
         return -(-length // step) * step
-    if sets > 16384:
+    if tight:
         return -(-length // 8) * 8
     return max(128, 2 ** (length - 1).bit_length())
 
@@ -113,9 +118,9 @@ def capacity(length: int) -> int:
     return min(max(1, _CELLS["wide" if wide else "serial"] // length), 65536 if wide else 4096)
 
 
-def lane_counts(wide: bool, climbs: int, length: int) -> tuple[int, ...]:
-    """How many lanes work off a queue of climbs on rows of this length, and how many finish the last."""
+def lane_counts(wide: bool, climbs: int, row_bytes: int) -> tuple[int, ...]:
+    """How many lanes work off a queue of climbs on columns of this size, and how many finish the last."""
     if wide:
         first = max(1, climbs // _CLIMBS_A_LANE)
         return first, max(1, first // 8), max(1, first // 64)
-    return (int(np.clip(_CELLS_A_STEP // length, 1, 256)),)
+    return (int(np.clip(_BYTES_A_STEP // row_bytes, 1, 256)),)

@@ -69,7 +69,7 @@ def signed_roots(
 
     @np.errstate(all="ignore")
     def measure(rows: Rows, found: Estimates) -> np.ndarray:
-        block = make_block(rows, plan.length(rows.time.shape[1], 1), plan.task.estimator)
+        block = make_block(rows, plan.length(rows.time.shape[1]), plan.task.estimator)
         truth = position_of(plan.task.model, fitted.unconstrained, block.centre[:, None])
         origins = np.broadcast_to(truth, (len(block.centre), 1, len(fitted.unconstrained)))
         run = Search.over(plan.family, plan.task, block)

@@ -114,7 +114,7 @@ def refit_replicates(
     n_boot, seed = whole_number("n_boot", n_boot), whole_number("seed", seed, 0)
     design = design_of(sample)._replace(grid=grid)
     size = len(design.rows.time)
-    length, streams = plan.length(size, 1), 1 + (design.censoring is not None)
+    length, streams = plan.length(size), 1 + (design.censoring is not None)
 
     def refit(part: slice) -> tuple[Estimates, Result]:
         # Skipping ahead in one stream makes a replicate independent of how the work is cut up.

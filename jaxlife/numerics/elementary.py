@@ -16,10 +16,16 @@ from jaxlife.numerics.rules import from_rule
 LOG_2 = math.log(2.0)
 HALF_LOG_2PI = 0.5 * math.log(2.0 * math.pi)
 _NEAR_ONE = 0.29
-_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
-# The Pade form of log(1 + f) that eight-point Gauss quadrature gives, in powers of (2 + f)^2 and f^2.
-_LOG_NUMERATOR = [2 * c / 225225 for c in (225225, -345345, 147455, -15159)]
-_LOG_DENOMINATOR = [c / 6435 for c in (6435, -12012, 6930, -1260, 35)]
+# For each precision: its bits as an integer, the digits of its mantissa, the bits of sqrt(1/2), and the Pade
+# form of log(1 + f) that Gauss quadrature with eight or four points gives, in powers of (2 + f)^2 and f^2.
+_LAYOUTS: dict[Any, tuple] = {
+    np.dtype("float64"): (
+        *(np.int64, 52, 0x3FE6A09E667F3BCD),
+        [2 * c / 225225 for c in (225225, -345345, 147455, -15159)],
+        [c / 6435 for c in (6435, -12012, 6930, -1260, 35)],
+    ),
+    np.dtype("float32"): (np.int32, 23, 0x3F3504F3, [2.0, -110 / 105], [1.0, -90 / 105, 9 / 105]),
+}
 
 
 def polynomial(coefficients: Sequence[float], x: Number) -> Number:
@@ -46,7 +52,7 @@ def log(x: Number) -> Number:
 def precise_log(x: Any, x_minus_one: Any) -> Any:
     """log x for an array, to full relative accuracy near 1 when x - 1 is known exactly."""
     xp = namespace(x)
-    if xp is jnp and x.dtype == jnp.float64:
+    if xp is jnp and x.dtype in _LAYOUTS:
         return _vectorised_log(x, x_minus_one)
     near_one = abs(x_minus_one) < _NEAR_ONE
     return xp.where(near_one, xp.log1p(xp.where(near_one, x_minus_one, 0.0)), xp.log(x))
@@ -55,21 +61,22 @@ def precise_log(x: Any, x_minus_one: Any) -> Any:
 @jax.custom_jvp
 @jax.jit
 def _vectorised_log(x: Any, x_minus_one: Any) -> Any:
-    """XLA's float64 log is a scalar call on the CPU, and one such call unvectorises a whole fused loop.
+    """XLA's log is slow on the CPU, and in float64 a scalar call that unvectorises a whole fused loop.
 
     This one is arithmetic only. It ends in a division because XLA stores a quotient, where it would copy
     cheaper operations into every loop that uses them.
     """
     near_one = jnp.abs(x_minus_one) < _NEAR_ONE
-    bits = lax.bitcast_convert_type(x, jnp.int64)
-    exponent = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    integer, digits, sqrt_half, above, below = _LAYOUTS[x.dtype]
+    bits = lax.bitcast_convert_type(x, integer)
+    exponent = (bits - sqrt_half) >> digits
+    mantissa = lax.bitcast_convert_type(bits - (exponent << digits), x.dtype)
     excess = jnp.where(near_one, x_minus_one, mantissa - 1.0)
     whole = jnp.where(near_one, 0.0, exponent.astype(jnp.int32).astype(x.dtype) * LOG_2)
     span = 2.0 + excess
     squares = span * span, excess * excess
-    denominator = _homogeneous(_LOG_DENOMINATOR, *squares)
-    numerator = whole * denominator + excess * span * _homogeneous(_LOG_NUMERATOR, *squares)
+    denominator = _homogeneous(below, *squares)
+    numerator = whole * denominator + excess * span * _homogeneous(above, *squares)
     special = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, jnp.inf, jnp.nan))
     return jnp.where((x > 0) & (x < jnp.inf), numerator, special) / denominator
 

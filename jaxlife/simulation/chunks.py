@@ -14,6 +14,8 @@ from jaxlife.simulation.draws import draw_rows
 from jaxlife.solver.rows import Rows, concatenate, put, unit_weights
 from jaxlife.solver.summaries import free_positions, unconstrained_errors
 
+_TIGHT = 16384  # replicates, past which each size is worth a compilation of its own
+
 
 class Chunk(NamedTuple):
     """Replicates `first` up to `stop` of the design's cell number `cell`."""
@@ -36,7 +38,7 @@ def plan_for(design: Design, cell: int) -> tuple[Plan, int]:
     """How a cell's replicates are fitted, and their padded length."""
     _, dist, n = design.cells[cell]
     plan = Plan.of(dist.family, estimator=design.estimator).for_sets(design.reps, study=True)
-    return plan, plan.length(n, design.reps)
+    return plan, plan.length(n, design.reps > _TIGHT)
 
 
 def run_chunk(design: Design, chunk: Chunk) -> Outcomes:

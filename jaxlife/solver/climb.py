@@ -65,19 +65,20 @@ class _Lanes(NamedTuple):
     end: Any
 
 
-def in_turn(task: Task, rows: Rows, queue: Queue, count: Any, records: Any) -> Any:
-    """Make the first `count` climbs on a single lane, and write their ends over `records`."""
+def in_turn(task: Task, rows: Rows, queue: Queue, count: Any) -> Any:
+    """The ends as one array, after making the first `count` climbs on a single lane."""
+    blank = blank_record(queue.start.shape[1]).astype(queue.start.dtype)
 
     def make(job: Any, records: Any) -> Any:
         problem, start = jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, job, 1), queue[:2])
         own = rows
         if len(rows.time) > 1:
-            own = jax.tree.map(lambda column: lax.dynamic_slice_in_dim(column, problem.owner[0], 1), rows)
-        state = _begin(task, start.T), jnp.zeros(1, bool), jnp.zeros((records.shape[1], 1), records.dtype)
+            own = jax.tree.map(lambda c: lax.dynamic_slice_in_dim(c, problem.owner[0], 1), rows)
+        state = _begin(task, start.T), jnp.isnan(total(start.T)), blank[:, None]
         state = lax.while_loop(lambda s: ~s[1][0], lambda s: _step(task, own, problem, queue, s[0]), state)
         return lax.dynamic_update_slice_in_dim(records, state[2].reshape(1, -1), job, 0)
 
-    return lax.fori_loop(np.int32(0), count, make, records)
+    return lax.fori_loop(np.int32(0), count, make, jnp.zeros((len(queue.start), len(blank)), blank.dtype))
 
 
 def uncompiled(task: Task, rows: Rows, queue: Queue) -> End:

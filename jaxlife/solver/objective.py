@@ -61,7 +61,8 @@ def evaluate(task: Task, rows: Rows, problem: Problem, position: Any) -> Point:
     entries = [jet.second.get((min(i, j), max(i, j)), zero) for i in range(size) for j in range(size)]
     free = xp.isnan(problem.pinned).T & ~at_closed_end(task.model, position, gradient)
     hessian = xp.where(free[:, None] & free, xp.stack(entries).reshape(size, size, -1), identity(position))
-    return Point(position, jet.value, xp.where(free, gradient, 0.0), hessian)
+    point = Point(position, jet.value, xp.where(free, gradient, 0.0), hessian)
+    return jax.tree.map(lambda part: part.astype(position.dtype), point)
 
 
 def total_loss(task: Task, rows: Rows, problem: Problem, position: Sequence[Number]) -> Number:

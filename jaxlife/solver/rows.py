@@ -71,9 +71,12 @@ def checked_rows(columns: Columns, kinds: Kinds) -> Rows:
     columns = columns._replace(weights=weight)
     if len(weight) == len(columns.lower) or kinds.bounded or kinds.truncated:
         weight = xp.where(well_formed(columns), xp.where(says_something(columns), weight, 0.0), np.nan)
-    elif kinds.censored:  # the log of a bad exact time needs no such help
-        columns = columns._replace(lower=xp.where(well_formed(columns), columns.lower, np.nan))
-    return cleaned(make_rows(columns._replace(weights=weight), kinds))
+        return cleaned(make_rows(columns._replace(weights=weight), kinds))
+    # Plain data are checked and cleaned on their way into the logarithm, which spares XLA two passes.
+    lower = xp.where(well_formed(columns), columns.lower, np.nan) if kinds.censored else columns.lower
+    if xp is not np:
+        lower = xp.where(weight != 0, lower, lower[:, :1])
+    return make_rows(columns._replace(lower=lower), kinds)
 
 
 def cleaned(rows: Rows) -> Rows:

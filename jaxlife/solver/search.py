@@ -7,6 +7,7 @@ it on NumPy, with only the `Runner` compiled, than to compile all of it.
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jaxlife.distributions.definition import StartRule
@@ -20,6 +21,7 @@ from jaxlife.solver.rows import Rows
 from jaxlife.solver.verdict import SAME_LOSS, Findings, conclude
 
 _FULL_CLIMB = 4  # times an optimizer's usual iterations, for a climb whose end may be the answer
+_WARM_UP_STEPS, _WARM_UP_SLACK = 14, 1e-5
 _AWAY = 3.0  # from home, in search coordinates, for a scout to count as heading somewhere
 
 
@@ -33,6 +35,7 @@ class Effort(NamedTuple):
     hasty: bool = False  # scouts stop early, and only close rivals are followed up
     peaks: int = 0  # distinct interior ends that are climbed again on all the data
     edges: int = 0  # and distinct other ends
+    warm_up: bool = False  # a single climb goes as far as it can in float32, which is twice as fast
 
 
 @dataclass(frozen=True)
@@ -72,9 +75,17 @@ def search(goal: Goal, run: Runner, block: Block, pinned: Any, start: Any = None
         scouted = _scout(goal, run, rows, problem, xp.concatenate(around + best, axis=1), home)
         # A stand-in can lack a shallow maximum that all the data have, so one climb starts afresh.
         finalists, origins = ([first[:, None]] * bool(effort.stand_in) + [each] for each in scouted)
+    elif effort.warm_up:
+        single_rows, single_problem, origin = jax.tree.map(_in_float32, (block.rows, problem, first[:, None]))
+        near = from_origins(run, single_rows, single_problem, origin, _WARM_UP_STEPS, _WARM_UP_SLACK)
+        finalists = [xp.where(near.interior[..., None], near.position, first[:, None])]
     iterations = _FULL_CLIMB * task.optimizer.iterations
     ends = from_origins(run, block.rows, problem, xp.concatenate(finalists, 1), iterations)
     return conclude(task, problem, ends, xp.concatenate(origins, 1), home, block.weight_unit)
+
+
+def _in_float32(array: Any) -> Any:
+    return array.astype(np.float32) if array.dtype.kind == "f" else array
 
 
 def screened(run: Runner, rows: Rows, problem: Problem, home: Any, block: Block, effort: Effort) -> Any:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxlife as jl
-from jaxlife.execution import compilation, small_jobs
+from jaxlife.execution import compilation, serial
 
 TIMES = np.array([1.0, 2.0, 5.0])
 
@@ -15,7 +15,7 @@ def nothing_compiled(monkeypatch):
     monkeypatch.delenv("JAXLIFE_CACHE_DIR", raising=False)
     monkeypatch.setattr("jaxlife.execution.cache._chosen", None)
     monkeypatch.setattr(compilation, "_slot", lambda key: compilation._Slot())
-    monkeypatch.setattr(small_jobs, "_unfusable", set())
+    monkeypatch.setattr(serial, "_unfusable", set())
 
 
 def refusing(monkeypatch, refuses, message):
