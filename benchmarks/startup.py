@@ -43,9 +43,10 @@ def main() -> None:
         label = f"jaxlife {command}, {'cached' if cached else 'empty cache'} ({seconds:.2f} s)"
         report(label, seconds / unit, "T", most=most)
 
-    script = "import jaxlife as jl; print(jl.compare(jl.datasets.load('glass_fibre')))"
-    seconds = median_seconds("-c", script, cached=True)
-    report(f"a script that calls compare, cached ({seconds:.2f} s)", seconds / unit, "T", most=2)
+    script = "import jaxlife as jl; ranking = jl.compare(jl.datasets.load('glass_fibre'))"
+    for label, more, most in (("calls compare", "", 2), ("prints it too", "; print(ranking)", None)):
+        seconds = median_seconds("-c", script + more, cached=True)
+        report(f"a script that {label}, cached ({seconds:.2f} s)", seconds / unit, "T", most=most)
 
     truths = f"[jl.TROWIE(*truth) for truth in {DESIGN}]"
     study = f"import jaxlife as jl; jl.simulate({truths}, sizes={SIZES}, reps=3000).table"

@@ -95,12 +95,25 @@ def fit_with_errors(family: Any, data: Any, start: dict | None = None) -> Any:
     return batch
 
 
+def in_turns(ours: Callable[[], Any], peer: Callable[[np.ndarray], Any], data: np.ndarray) -> tuple:
+    """Our median time for a fit and our batch; the peer's time for the first 1,000 data sets and its fits.
+
+    The two take 25 turns, so that both meet the same load on the machine.
+    """
+    batch = ours()
+    turns = [
+        (timed(ours)[0], *timed(lambda p=part: list(map(peer, p)))) for part in np.split(data[:1000], 25)
+    ]
+    mine, theirs, fits = zip(*turns, strict=True)
+    return np.median(mine) / len(data), batch, 25 * np.median(theirs), [fit for part in fits for fit in part]
+
+
 def weibull() -> None:
     """Built in and written as a formula, complete and censored."""
     data = jl.Weibull(1.5, 2.0).sample(0, (20_000, 100))
-    seconds, batch = warm(lambda: fit_with_errors(jl.Weibull, data), 21)
-    report("Weibull, 20,000 sets of 100, no start: a fit", (ours := seconds / len(data)) * 1e6, "us")
-    seconds, fits = timed(lambda: [stats.weibull_min.fit(x, floc=0) for x in data[:1000]])
+    scipy_fit = functools.partial(stats.weibull_min.fit, floc=0)
+    ours, batch, seconds, fits = in_turns(lambda: fit_with_errors(jl.Weibull, data), scipy_fit, data)
+    report("Weibull, 20,000 sets of 100, no start: a fit", ours * 1e6, "us")
     logliks = np.array([stats.weibull_min.logpdf(x, *fit).sum() for x, fit in zip(data, fits, strict=False)])
     beside("scipy weibull_min.fit", seconds, logliks, ours, batch, least=1500)
     loop = seconds / len(fits)
@@ -145,9 +158,9 @@ def chen() -> None:
 def trowie_batches() -> None:
     """From one start, and with the default search."""
     data = jl.TROWIE(**TRUTH).sample(0, (6000, 120))
-    seconds, batch = warm(lambda: fit_with_errors(jl.TROWIE, data, START))
-    report("TROWIE, 6,000 sets of 120, one start: a fit", (ours := seconds / len(data)) * 1e6, "us")
-    loop, fits = timed(lambda: [scipy_bfgs(trowie, x, list(START.values())) for x in data[:1000]])
+    scipy_fit = functools.partial(scipy_bfgs, trowie, start=list(START.values()))
+    ours, batch, loop, fits = in_turns(lambda: fit_with_errors(jl.TROWIE, data, START), scipy_fit, data)
+    report("TROWIE, 6,000 sets of 120, one start: a fit", ours * 1e6, "us")
     beside("scipy minimize, BFGS", loop, np.array(fits), ours, batch, least=350)
     external("R optim", data[:1000], ours, batch)
     with jax.enable_x64(True):

@@ -30,8 +30,7 @@ from jaxlife.solver.status import Estimates
 _REMOTE_CELLS = 2**20
 _SHORT = 2**16  # rows on which a climb in NumPy is sooner done than compiled
 # From these sizes on the whole search is compiled on a CPU too. A study, unlike a batch, is seldom run twice.
-_MANY_SETS, _MANY_REPLICATES = 4096, 65536
-_MANY_SEARCHES = 256
+_MANY_SETS, _MANY_SEARCHES, _MANY_REPLICATES = 4096, 500, 65536
 
 
 @dataclass(frozen=True)
@@ -52,9 +51,10 @@ class Plan:
         require_choice("estimator", estimator, ESTIMATORS)
         return cls(family, Task(model_of(family), estimator, as_optimizer(optimizer)))
 
-    def for_sets(self, sets: int, study: bool = False) -> "Plan":
+    def for_sets(self, sets: int, started: bool, study: bool = False) -> "Plan":
         """The plan for a job of this many data sets. A study searches alike however many it has."""
-        large = sets >= (_MANY_REPLICATES if study else _MANY_SETS)
+        searching = not (started or definition(self.family).unimodal)
+        large = sets >= (_MANY_REPLICATES if study else _MANY_SEARCHES if searching else _MANY_SETS)
         return replace(self, sets=sets, thorough=sets <= FEW_SETS and not study, large=large)
 
     @property

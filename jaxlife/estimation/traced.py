@@ -91,7 +91,9 @@ def estimate(family: Family | str, data: Any, start: Mapping[str, Any] | None = 
     if not batch:
         return _result(family, take(fit_samples(plan, [admit(plan, sample)[1]], first), 0))
     flat = Columns(*(column.reshape(-1, len(sample)) for column in columns_in(sample)))
-    found = _result(family, fit_columns(plan.for_sets(len(flat.lower)), kinds_of(sample), flat, first))
+    found = _result(
+        family, fit_columns(plan.for_sets(len(flat.lower), first is not None), kinds_of(sample), flat, first)
+    )
     return jax.tree.map(lambda leaf: leaf.reshape(*batch, *leaf.shape[1:]), found)
 
 

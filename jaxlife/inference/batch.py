@@ -62,7 +62,7 @@ def fit_batch(
     check_executor(executor)
     keys, members = labelled_members(datasets, plain_only=estimator != "mle")
     count = len(members.lower) if isinstance(members, Sample) else len(members)
-    plan, origins = plan.for_sets(count), plan.start(start, count)
+    plan, origins = plan.for_sets(count, start is not None), plan.start(start, count)
     fit: Callable[..., Estimates]
     data: Any
     if isinstance(members, Sample):

@@ -37,7 +37,9 @@ class Outcomes(NamedTuple):
 def plan_for(design: Design, cell: int) -> tuple[Plan, int]:
     """How a cell's replicates are fitted, and their padded length."""
     _, dist, n = design.cells[cell]
-    plan = Plan.of(dist.family, estimator=design.estimator).for_sets(design.reps, study=True)
+    plan = Plan.of(dist.family, estimator=design.estimator).for_sets(
+        design.reps, design.start == "truth", study=True
+    )
     return plan, plan.length(n, design.reps > _TIGHT)
 
 

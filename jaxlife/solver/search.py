@@ -108,10 +108,9 @@ def _given_start(task: Task, problem: Problem, home: Any, start: Any) -> Any:
 def _scout(goal: Goal, run: Runner, rows: Rows, problem: Problem, origins: Any, home: Any) -> tuple[Any, Any]:
     """The distinct ends that deserve a full climb, NaN in spare places, and where each set out from."""
     xp, effort = namespace(origins), goal.effort
-    iterations, slack = goal.task.optimizer.iterations, 0.0
-    window = np.inf
+    iterations, slack, window = goal.task.optimizer.iterations // 3, 0.0, np.inf
     if effort.hasty:
-        iterations, slack, window = iterations // 3, 1e-3, 3 + 0.03 * rows.weight.sum(axis=1, keepdims=True)
+        slack, window = 1e-3, 3 + 0.03 * rows.weight.sum(axis=1, keepdims=True)
     ends = from_origins(run, rows, problem, origins, iterations, slack)
     index, taken = _finalists(ends, home, effort, max(5 * slack, 1e-4), window)
     positions, origins = (
