@@ -102,7 +102,7 @@ def in_turns(ours: Callable[[], Any], peer: Callable[[np.ndarray], Any], data: n
     """
     batch = ours()
     turns = [
-        (timed(ours)[0], *timed(lambda p=part: list(map(peer, p)))) for part in np.split(data[:1000], 25)
+        (warm(ours, 1)[0], *timed(lambda p=part: list(map(peer, p)))) for part in np.split(data[:1000], 25)
     ]
     mine, theirs, fits = zip(*turns, strict=True)
     return np.median(mine) / len(data), batch, 25 * np.median(theirs), [fit for part in fits for fit in part]
