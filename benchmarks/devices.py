@@ -21,12 +21,12 @@ _LANES, _REPEATS = 64, 100
 
 
 def recording(calls: list) -> Any:
-    """Within this, each kernel that runs is noted with its arguments and its result."""
+    """Within this, each kernel that runs is noted with its result, and any arguments for an accelerator."""
     call = compilation.call
 
     def noted(kernel: Any, static: Any, device: Any, *arguments: Any) -> Any:
         result = call(kernel, static, device, *arguments)
-        calls.append((kernel, arguments, result))
+        calls.append((kernel, arguments if devices.is_wide() else (), result))
         return result
 
     return mock.patch.object(compilation, "call", noted)

@@ -11,13 +11,13 @@ import numpy as np
 
 from jaxlife.data.columns import Columns
 from jaxlife.data.sample import Kinds, Sample, as_sample, columns_in
-from jaxlife.distributions.definition import names_of
+from jaxlife.distributions.definition import definition, names_of
 from jaxlife.errors import DataError
 from jaxlife.estimation.climbs import Search
 from jaxlife.estimation.doubts import in_doubt
 from jaxlife.estimation.hinted import hint_reads_data
 from jaxlife.estimation.plan import Plan
-from jaxlife.execution.devices import fetch, in_parallel, local_parts
+from jaxlife.execution.devices import fetch, in_parallel, local_parts, on_the_host
 from jaxlife.execution.kernels import as_chunk
 from jaxlife.execution.remote import run_all
 from jaxlife.numerics.backend import holds_jax
@@ -88,9 +88,9 @@ def fit_columns(
         for whole, held in local_parts(columns)
         for part in plan.slices(whole.stop - whole.start, length, start is not None)
     ]
-    return concatenate(
-        run_all(functools.partial(_fit_part, plan, kinds, length), work, None, _counting(progress))
-    )
+    depth = 2 if plan.large and definition(plan.family).unimodal else 1  # such kernels are over in moments
+    fit = functools.partial(_fit_part, plan, kinds, length)
+    return concatenate(run_all(fit, work, None, _counting(progress), depth))
 
 
 def _fit_part(
@@ -101,20 +101,22 @@ def _fit_part(
         columns = take(held, part)
     (count, size), on_device = columns.lower.shape, isinstance(columns.lower, jax.Array)
 
-    def on_host(columns: Columns, start: np.ndarray | None) -> Estimates:
+    def in_numpy(columns: Columns, start: np.ndarray | None) -> Estimates:
         return plan.fit_rows(
             checked_rows(jax.tree.map(lambda c: np.asarray(c, float), columns), kinds), length, start
         )
 
     if not (plan.compiles_whole or on_device) or (start is None and hint_reads_data(plan.family)):
-        return on_host(columns, start)
+        return in_numpy(columns, start)
     sets = plan.chunk_sets(length, start is not None)
     chunk = jax.tree.map(lambda column: as_chunk(column, sets, length), columns)
     filled = None if start is None else np.resize(start, (sets, start.shape[1]))
     solved = plan.solve(chunk, (count, size), filled, kinds)
     estimates, doubtful = fetch((solved.estimates, solved.doubtful), slice(count))
     if (odd := np.flatnonzero(in_doubt(plan.family, estimates.status, doubtful))).size:
-        put(estimates, odd, on_host(fetch(columns, odd), take(start, odd)))
+        columns = fetch(columns, odd)
+        with on_the_host():
+            put(estimates, odd, in_numpy(columns, take(start, odd)))
     return estimates
 
 

@@ -1,10 +1,11 @@
 """Which device works, on which thread, and in chunks of what shape."""
 
+import contextlib
 import functools
 import itertools
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -30,7 +31,21 @@ def is_wide() -> bool:
         "serial" if current_device().platform == "cpu" else "wide"
     )
     require_choice("JAXLIFE_STRATEGY", chosen, _CELLS)
-    return chosen == "wide"
+    return chosen == "wide" and not getattr(_worker, "on_host", False)
+
+
+@contextlib.contextmanager
+def on_the_host() -> Iterator[None]:
+    """Keep this thread's work on the CPU, so that a few odd fits are not sent to an accelerator and back."""
+    before, device = dict(vars(_worker)), current_device()
+    with contextlib.suppress(RuntimeError):  # JAX may have been started without its CPU back end
+        device = device if device.platform == "cpu" else jax.local_devices(backend="cpu")[0]
+    vars(_worker).update(device=device, on_host=device.platform == "cpu")
+    try:
+        yield
+    finally:
+        vars(_worker).clear()
+        vars(_worker).update(before)
 
 
 def devices() -> list[Any]:
@@ -61,13 +76,16 @@ def in_worker() -> bool:
     return hasattr(_worker, "device")
 
 
-def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Map over host threads, each tied to a device. XLA and NumPy release the interpreter lock."""
+def in_parallel(function: Callable[[Item], Result], items: Iterable[Item], depth: int = 1) -> list[Result]:
+    """Map over host threads, each tied to a device. XLA and NumPy release the interpreter lock.
+
+    With a `depth` of 2, one item is prepared while another is in a kernel.
+    """
     items = list(items)
     if len(items) < 2 or in_worker() or thread_count() < 2:
         return [function(item) for item in items]
     turns = itertools.cycle(devices())
-    threads = min(len(items), thread_count())
+    threads = min(len(items), depth * thread_count())
     pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_worker, "device", next(turns)))
     try:
         return list(pool.map(function, items))
@@ -121,6 +139,5 @@ def capacity(length: int) -> int:
 def lane_counts(wide: bool, climbs: int, row_bytes: int) -> tuple[int, ...]:
     """How many lanes work off a queue of climbs on columns of this size, and how many finish the last."""
     if wide:
-        first = max(1, climbs // _CLIMBS_A_LANE)
-        return first, max(1, first // 8), max(1, first // 64)
+        return tuple(max(1, climbs // _CLIMBS_A_LANE // fewer) for fewer in (1, 4, 16, 64))
     return (int(np.clip(_BYTES_A_STEP // row_bytes, 1, 256)),)

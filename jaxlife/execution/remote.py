@@ -36,6 +36,7 @@ def run_all(
     items: Sequence[Item],
     executor: Any = None,
     finished: Callable[[Item, Result], None] | None = None,
+    depth: int = 1,
 ) -> list[Result]:
     """The results in order. `finished` hears of each in this process as soon as it is there."""
 
@@ -45,7 +46,7 @@ def run_all(
         return result
 
     if executor is None:
-        return in_parallel(lambda item: reported(item, function(item)), items)
+        return in_parallel(lambda item: reported(item, function(item)), items, depth)
     check_executor(executor)
     if hasattr(executor, "get_executor"):  # a Dask client, which itself reruns the tasks of a lost worker
         executor = executor.get_executor(pure=False)

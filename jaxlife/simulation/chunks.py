@@ -8,7 +8,7 @@ from jaxlife.data.sample import Kinds
 from jaxlife.estimation.doubts import in_doubt
 from jaxlife.estimation.hinted import hint_reads_data
 from jaxlife.estimation.plan import Plan
-from jaxlife.execution.devices import fetch
+from jaxlife.execution.devices import fetch, on_the_host
 from jaxlife.simulation.design import Design
 from jaxlife.simulation.draws import draw_rows
 from jaxlife.solver.rows import Rows, concatenate, put, unit_weights
@@ -49,9 +49,12 @@ def run_chunk(design: Design, chunk: Chunk) -> Outcomes:
     start = plan.start(cell.dist.params, 1) if design.start == "truth" else None
     sets, free = plan.chunk_sets(length, start is not None), free_positions(plan.family)
 
-    def on_host(rows: Rows, index: slice | np.ndarray) -> tuple:
+    def fetched(rows: Rows, index: slice | np.ndarray) -> Rows:
         time, failed = fetch((rows.time, rows.failed), (index, slice(cell.n)))
-        found = plan.fit_rows(Rows(unit_weights(time.shape), time, failed), length, start)
+        return Rows(unit_weights(time.shape), time, failed)
+
+    def in_numpy(rows: Rows) -> tuple:
+        found = plan.fit_rows(rows, length, start)
         return found.unconstrained, unconstrained_errors(found), found.status
 
     outcomes = []
@@ -63,9 +66,11 @@ def run_chunk(design: Design, chunk: Chunk) -> Outcomes:
             kept = solved.estimates.unconstrained, solved.errors, solved.estimates.status
             found, doubtful = fetch((kept, solved.doubtful), slice(count))
             if (odd := np.flatnonzero(in_doubt(plan.family, found[2], doubtful))).size:
-                put(found, odd, on_host(rows, odd))
+                rows = fetched(rows, odd)
+                with on_the_host():
+                    put(found, odd, in_numpy(rows))
         else:
-            found = on_host(rows, slice(count))
+            found = in_numpy(fetched(rows, slice(count)))
         failures = fetch(failures, slice(count)).astype(np.int64)
         outcomes.append(Outcomes(found[0][:, free], found[1][:, free], found[2], failures))
     return concatenate(outcomes)

@@ -70,3 +70,10 @@ def test_a_chunk_lowers_for_cuda_without_callbacks(monkeypatch, x64):
     for module in lowered:
         assert "stablehlo.while" in module
         assert "custom_call" not in module  # which is what a host callback lowers to
+
+
+def test_doubtful_replicates_are_settled_on_the_host(calls):
+    family = jl.generators.proportional_hazards(jl.Exponential)
+    table = jl.simulate(family(2.0, 1.0), sizes=[10], reps=16).table
+    assert table.not_identified.tolist() == [16, 16]
+    assert {kernel.__name__ for kernel, *_ in calls[2:]} == {"_fused"}
