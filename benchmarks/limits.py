@@ -14,7 +14,7 @@ from jaxlife.estimation.walk import position_of
 from jaxlife.inference.answers import answer
 from jaxlife.inference.bands import hold_at_truth
 from jaxlife.inference.calibration import signed_roots
-from jaxlife.inference.fit import estimates_of, plan_of
+from jaxlife.inference.fit import estimates_of
 from jaxlife.inference.prediction import Question, member
 from jaxlife.inference.targets import targets_of
 from jaxlife.solver.rows import take
@@ -57,7 +57,7 @@ def misses(truth: jl.Distribution, tests: list[jl.Sample]) -> tuple[dict[str, np
     """
     batch, life = jl.fit_batch(truth.family, tests), truth.ppf(0.1)
     kept = np.flatnonzero(batch.converged).tolist()
-    plan, tests, fits = plan_of(batch), [tests[i] for i in kept], take(estimates_of(batch), kept)
+    plan, tests, fits = Plan.of(truth.family), [tests[i] for i in kept], take(estimates_of(batch), kept)
     shares = {}
     for method in ("delta", "profile"):
         found = answer(plan, tests, fits, B10, 0.95, method)

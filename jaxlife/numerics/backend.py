@@ -33,17 +33,8 @@ def while_loop(condition: Callable[[T], Any], body: Callable[[T], T], state: T) 
     return state
 
 
-def fori_loop(count: int, body: Callable[[Any, T], T], state: T) -> T:
-    """`lax.fori_loop` from 0, likewise."""
-    if holds_jax(state):
-        return jax.lax.fori_loop(0, count, body, state)
-    for index in range(count):
-        state = body(index, state)
-    return state
-
-
 def cond(condition: Any, yes: Callable[[], T], no: Callable[[], T]) -> T:
-    """`lax.cond`, likewise."""
+    """`lax.cond` on a JAX condition, and `if` on a NumPy one."""
     if holds_jax(condition):
         return jax.lax.cond(condition, yes, no)
     return yes() if condition else no()

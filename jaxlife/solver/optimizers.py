@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxlife.errors import unknown_name
-from jaxlife.numerics.backend import cond, fori_loop, namespace
+from jaxlife.numerics.backend import cond, namespace, while_loop
 from jaxlife.solver.convergence import (
     Point,
     Verdict,
@@ -28,7 +28,8 @@ from jaxlife.solver.convergence import (
 )
 
 _MAX_RADIUS = 16.0
-_DAMPING_SPAN, _BISECTIONS = 48.0, 8  # the log of the damping is sought in (-span, 0)
+_DAMPING_SPAN, _BISECTIONS = 48.0, 15  # the log of the damping is sought in (-span, 0)
+_HASTY_BISECTIONS = 8  # are enough wherever the loss is convex
 _NEAR_ENOUGH, _MOST_BEND = 0.75, 8.0  # as a share of the radius, and of the damping
 _PATIENCE = 5  # proposals in a row that expect no gain
 
@@ -186,10 +187,13 @@ def _within_region(
     repeats = good & fits & (_length(full_step - region.last_step) < 0.15 * size)
     boost = xp.where(repeats, xp.minimum(2 * region.boost, radius / size), 1.0)
 
+    needless = fits | ~xp.isfinite(best.loss)
     step = cond(
-        (fits | ~xp.isfinite(best.loss)).all(),
+        needless.all(),
         lambda: full_step,
-        lambda: xp.where(fits, full_step, _damped(hessian, best.gradient, radius)),
+        lambda: xp.where(
+            fits, full_step, _damped(hessian, best.gradient, radius, needless, progress.slack > 0)
+        ),
     )
     expected = -total(step * (best.gradient + 0.5 * times(hessian, step)))
     idle = xp.where(expected > limits.aim_gain + progress.slack / 10, 0.0, region.idle + 1)
@@ -197,7 +201,7 @@ def _within_region(
     return best.position + boost * step, region, idle >= _PATIENCE
 
 
-def _damped(hessian: Any, gradient: Any, radius: Any) -> Any:
+def _damped(hessian: Any, gradient: Any, radius: Any, needless: Any, hasty: Any) -> Any:
     """The step of about this length that is best for the quadratic, found by adding to its diagonal."""
     xp = namespace(gradient)
     slope = total(xp.abs(gradient)) + float(np.finfo(gradient.dtype).tiny) * 1e10
@@ -206,18 +210,20 @@ def _damped(hessian: Any, gradient: Any, radius: Any) -> Any:
     hessian = (hessian + unit * xp.abs(hessian) * tolerances(gradient.dtype).rounding) / ample
     gradient = gradient / ample
     factors = xp.asarray(np.exp(-_DAMPING_SPAN * 0.5 ** np.arange(1, 1 + _BISECTIONS)), gradient.dtype)
+    most = xp.where(hasty, _HASTY_BISECTIONS, _BISECTIONS)
 
-    def bisect(index: Any, state: tuple[Any, Any]) -> tuple[Any, Any]:
-        enough, arrived = state
+    def bisect(state: tuple) -> tuple:
+        index, enough, arrived = state
         less = enough * factors[index]
         solve, definite = factorised(hessian, less)
         square = total([x * x for x in solve(gradient)]) / (radius * radius)
         inside = definite & (square <= 1) & ~arrived
-        return xp.where(inside, less, enough), arrived | (inside & (square > _NEAR_ENOUGH**2))
+        return index + 1, xp.where(inside, less, enough), arrived | (inside & (square > _NEAR_ENOUGH**2))
 
-    damping, arrived = fori_loop(_BISECTIONS, bisect, (xp.ones_like(radius), xp.zeros(radius.shape, bool)))
-    # Where the loss is not convex, a step may still be short. Less damping would bend it towards its softest
-    # axis, so that is how it reaches the radius.
+    first = np.int32(0), xp.ones_like(radius), needless
+    _, damping, arrived = while_loop(lambda state: (state[0] < most) & ~state[2].all(), bisect, first)
+    # In haste a step may still be short. Less damping would bend it towards its softest axis, so that is how
+    # it reaches the radius. A careful climb does not risk that, as it can overshoot onto a plateau.
     solve, _ = factorised(hessian, damping)
     step = xp.stack(solve(-gradient))
     bend = xp.stack(solve(step)) * damping
@@ -225,4 +231,4 @@ def _damped(hessian: Any, gradient: Any, radius: Any) -> Any:
     reach = room / (along + xp.sqrt(along * along + total(bend * bend) * room))
     further = step + xp.minimum(reach, _MOST_BEND) * bend
     plain, bent = (total(each * (gradient + 0.5 * times(hessian, each))) for each in (step, further))
-    return xp.where(~arrived & (bent < 1.01 * plain), further, step)
+    return xp.where(hasty & ~arrived & (bent < 1.01 * plain), further, step)
