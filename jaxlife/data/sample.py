@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
-import contextlib
 import sys
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from jaxlife.data.checks import (
+    check_times,
+    check_weights,
+    checker,
+    own_precision,
+    upper_ends,
+    without_rubbish,
+)
 from jaxlife.data.columns import (
     Columns,
     as_column,
@@ -18,11 +24,9 @@ from jaxlife.data.columns import (
     refuse_rows,
     says_something,
     warn_of_shuffled_labels,
-    well_formed,
 )
 from jaxlife.errors import DataError
 from jaxlife.numerics.backend import holds_jax, namespace
-from jaxlife.numerics.buffers import table_of
 
 _ROUNDING = 1e-14  # the ends of an interval that agree this closely are one time
 
@@ -66,7 +70,7 @@ class Sample:
         time = upper = first_column(time, "time")
         weights = None if weights is None else as_column(weights, "weights", time.shape)
         event = None if event is None else as_column(event, "event", time.shape)
-        check = _checker(time, weights)
+        check = checker(time, weights)
         if not is_traced(time):
             check(np.isnan, "time is missing ({}); fill it in or remove the row.", time)
             check(lambda t: t < 0, "time {} is negative; lifetimes count up from 0, so correct it.", time)
@@ -74,7 +78,7 @@ class Sample:
         if event is not None:
             codes = "event code {} is not 0 or 1; map the codes so that 1 is failed and 0 is censored."
             check(lambda code: (code != 0) & (code != 1), codes, event)
-            upper = _upper_ends(time, event)
+            upper = upper_ends(time, event)
         self._fill(time, upper, entry, weights, Kinds(censored=event is not None))
 
     @classmethod
@@ -89,9 +93,9 @@ class Sample:
         lower = first_column(lower, "lower")
         upper = as_column(upper, "upper", lower.shape)
         weights = None if weights is None else as_column(weights, "weights", lower.shape)
-        with np.errstate(invalid="ignore"), _own_precision(lower, upper):
+        with np.errstate(invalid="ignore"), own_precision(lower, upper):
             upper = namespace(lower, upper).where(abs(upper - lower) < _ROUNDING * lower, lower, upper)
-        check = _checker(lower, weights)
+        check = checker(lower, weights)
         check(np.isnan, "lower is missing ({}); use 0 for a left-censored row.", lower)
         check(np.isnan, "upper is missing ({}); use inf for a right-censored row.", upper)
         check(lambda t: t < 0, "lower {} is negative; use 0 for a left-censored row.", lower)
@@ -108,11 +112,11 @@ class Sample:
         entry = defaults[0] if entry is None else as_column(entry, "entry", shape)
         columns = Columns(lower, upper, entry, weights if weighted else defaults[1])
         if not batched and weighted and not is_traced(weights):
-            _check_weights(weights)
+            check_weights(weights)
         if not batched and not is_traced(lower, upper, entry):
-            _check_times(_checker(lower, weights), lower, upper, entry)
+            check_times(checker(lower, weights), lower, upper, entry)
             if weighted and not is_traced(weights) and not weights.all():
-                columns = _without_rubbish(columns)
+                columns = without_rubbish(columns)
             lower, upper, entry, _ = columns
             counts = True if is_traced(weights) else says_something(columns)
             censored = (lower != upper) & counts
@@ -252,72 +256,3 @@ def _whole(count: Any) -> Any:
     if np.ndim(count):
         return np.asarray(count)
     return int(count) if float(count).is_integer() else float(count)
-
-
-def _own_precision(*columns: Any) -> contextlib.AbstractContextManager:
-    """Arithmetic on a float64 JAX array would drop to float32 outside the context that made it."""
-    double = any(isinstance(c, jax.Array) and not is_traced(c) and c.dtype == float for c in columns)
-    return jax.enable_x64(True) if double else contextlib.nullcontext()
-
-
-@np.errstate(all="ignore")
-def _upper_ends(time: Any, event: Any) -> Any:
-    """The time for a failure, infinity for a suspension, and NaN for any other code."""
-    xp = namespace(time, event)
-    if xp is np and event.dtype == bool:
-        return table_of(_flagged_ends, time, event) if time.ndim == 2 else _flagged_ends(None, time, event)
-    with _own_precision(time):
-        return xp.where(event == 1, time, xp.where(event == 0, np.inf, np.nan))
-
-
-@np.errstate(all="ignore")
-def _flagged_ends(out: np.ndarray | None, time: np.ndarray, failed: np.ndarray) -> np.ndarray:
-    # Unlike `where`, dividing by 0 has no branch to mispredict. It leaves NaN for a suspension at 0.
-    upper = np.divide(time, failed, out=out)
-    return np.fmin(upper, np.inf, out=upper) if np.isnan(upper.min()) else upper
-
-
-def _checker(times: Any, weights: Any) -> Callable[..., None]:
-    """Raises for the first row that counts and fails a test. Batches and traced columns are let pass."""
-
-    def check(test: Callable[..., Any], problem: str, *columns: Any) -> None:
-        if times.ndim == 1 and not is_traced(weights, *columns) and (bad := test(*columns)).any():
-            refuse_rows(bad if weights is None else bad & (weights != 0), problem, *columns)
-
-    return check
-
-
-def _without_rubbish(columns: Columns) -> Columns:
-    """A row of weight 0 may hold anything. One that is not a lifetime gets the values of a real row."""
-    sound, donor = well_formed(columns._replace(weights=1)), columns.weights.argmax()
-    return Columns(*(np.where(sound, c, c[donor]) for c in columns[:3]))._replace(weights=columns.weights)
-
-
-def _check_weights(weights: np.ndarray) -> None:
-    refuse_rows(
-        ~(np.isfinite(weights) & (weights >= 0)), "weight {} is not a frequency; use 0 or more.", weights
-    )
-    if not weights.any():
-        raise DataError("every weight is 0, so there are no observations.")
-
-
-def _check_times(check: Callable[..., None], lower: np.ndarray, upper: np.ndarray, entry: np.ndarray) -> None:
-    check(
-        lambda time: time == 0,
-        "a failure time must be positive, but it is {}. If the unit failed before the first reading, "
-        "enter it as left-censored: an interval from 0 to that reading.",
-        upper,
-    )
-    if not entry.any():
-        return
-    check(
-        lambda age: ~(np.isfinite(age) & (age >= 0)),
-        "entry {} is not an age; use 0 for no delayed entry.",
-        entry,
-    )
-    check(
-        lambda age, last_seen: (age >= upper) | (age > last_seen),
-        "entry {} is not before the time {}; count both from the same origin.",
-        entry,
-        np.where(upper == np.inf, lower, upper),
-    )

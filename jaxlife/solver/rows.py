@@ -76,6 +76,9 @@ def checked_rows(columns: Columns, kinds: Kinds) -> Rows:
     lower = xp.where(well_formed(columns), columns.lower, np.nan) if kinds.censored else columns.lower
     if xp is not np:
         lower = xp.where(weight != 0, lower, lower[:, :1])
+        columns = columns._replace(
+            upper=xp.where(weight != 0, columns.upper, np.inf) if kinds.censored else None
+        )
     return make_rows(columns._replace(lower=lower), kinds)
 
 
