@@ -8,13 +8,15 @@ import numpy as np
 from jaxlife.numerics.backend import namespace
 from jaxlife.numerics.elementary import exp
 from jaxlife.numerics.jet import variables
-from jaxlife.solver.convergence import invert
+from jaxlife.solver.convergence import diagonal, invert, largest
 from jaxlife.solver.coordinates import coefficients
 from jaxlife.solver.estimators import ESTIMATORS
 from jaxlife.solver.likelihood import row_logliks
 from jaxlife.solver.objective import Task
 from jaxlife.solver.rows import Rows
 from jaxlife.solver.status import Estimates
+
+_SINGULAR = 1e13  # variance inflation that rounding alone would give
 
 
 @np.errstate(all="ignore")
@@ -41,6 +43,13 @@ def with_likelihood(task: Task, rows: Rows, pinned: Any, estimates: Estimates) -
     earlier = xp.cumsum(pull * p, axis=1) - pull * p / 2
     half = xp.einsum("bni,bnj->bij", earlier, pull * (1 - p)) / (ranked.size[:, :1, None] + 2)
     held = np.eye(len(columns))[..., None] * ~free.T
-    bread = xp.moveaxis(invert(xp.einsum("bni,bnj->ijb", pull, slopes) + held)[0], -1, 0)
+    curvature = xp.einsum("bni,bnj->ijb", pull, slopes) + held
+    inverse, definite = invert(curvature)
+    bread = xp.moveaxis(inverse, -1, 0)
     covariance = bread @ (half + half.transpose(0, 2, 1)) @ bread
+    # With fewer distinct times than parameters the slopes are dependent, and the errors are unbounded.
+    bounded = definite & (largest(diagonal(inverse) * diagonal(curvature)) < _SINGULAR)
+    bounded &= (xp.diagonal(covariance, axis1=1, axis2=2) >= 0).all(axis=1)
+    unbounded = xp.where(np.eye(len(columns), dtype=bool) & free[:, None], np.inf, 0.0)
+    covariance = xp.where(bounded[:, None, None], covariance, unbounded)
     return estimates._replace(covariance=xp.where(xp.isnan(estimates.covariance), np.nan, covariance))
