@@ -113,6 +113,19 @@ class Family(Defined):
         recipe = ("rename", definition(self).recipe, tuple(sorted(names.items())))
         return redefined(self, names=renamed, recipe=recipe, hint=hints.renamed(definition(self).hint, names))
 
+    def named(self, name: str) -> Family:
+        """The same family under another name, which tables, legends and saved fits then show.
+
+        >>> jl.generators.exponentiated(jl.Weibull).named("EW")
+        <Family EW: a, shape, scale>
+        """
+        if not isinstance(name, str):
+            raise TypeError(f"a family's name must be text, but is {name!r}.")
+        if not name.strip() or not name.isprintable():
+            raise ValueError(f"a family's name must be one line of visible text, but is {name!r}.")
+        recipe = ("called", definition(self).recipe, name)
+        return redefined(replace(self, name=name, full_name=""), recipe=recipe)
+
     @classmethod
     def from_cumhazard(
         cls,

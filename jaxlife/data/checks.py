@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxlife.data.columns import Columns, is_traced, refuse_rows, well_formed
+from jaxlife.data.columns import Columns, enters_in_time, is_traced, precedes_cutoff, refuse_rows, well_formed
 from jaxlife.errors import DataError
 from jaxlife.numerics.backend import namespace
 from jaxlife.numerics.buffers import table_of
@@ -49,7 +49,7 @@ def checker(times: Any, weights: Any) -> Callable[..., None]:
 def without_rubbish(columns: Columns) -> Columns:
     """A row of weight 0 may hold anything. One that is not a lifetime gets the values of a real row."""
     sound, donor = well_formed(columns._replace(weights=1)), columns.weights.argmax()
-    return Columns(*(np.where(sound, c, c[donor]) for c in columns[:3]))._replace(weights=columns.weights)
+    return Columns(*(np.where(sound, c, c[donor]) for c in columns))._replace(weights=columns.weights)
 
 
 def check_weights(weights: np.ndarray) -> None:
@@ -61,14 +61,25 @@ def check_weights(weights: np.ndarray) -> None:
         raise DataError("every weight is 0, so there are no observations.")
 
 
-def check_times(check: Callable[..., None], lower: np.ndarray, upper: np.ndarray, entry: np.ndarray) -> None:
-    """Raise for a failure at 0, or an entry that is not before its time."""
+def check_times(check: Callable[..., None], columns: Columns) -> None:
+    """Raise for a failure at 0, or a time outside the window from its entry to its cutoff."""
+    lower, upper, entry, _, cutoff = columns
     check(
         lambda time: time == 0,
         "a failure time must be positive, but it is {}. If the unit failed before the first reading, "
         "enter it as left-censored: an interval from 0 to that reading.",
         upper,
     )
+    if not (cutoff == np.inf).all():
+        check(lambda age: ~(age > 0), "cutoff {} is not an age; use inf for no right truncation.", cutoff)
+        check(
+            lambda time, age: ~precedes_cutoff(time, upper, age),
+            "time {} is not within the cutoff {}; only units that fail by their cutoff are in such data. "
+            "Count both from the same origin, or use a cutoff of inf.",
+            lower,
+            cutoff,
+        )
+        check(np.greater_equal, "entry {} is not before the cutoff {}; correct one.", entry, cutoff)
     if not entry.any():
         return
     check(
@@ -77,8 +88,14 @@ def check_times(check: Callable[..., None], lower: np.ndarray, upper: np.ndarray
         entry,
     )
     check(
-        lambda age, last_seen: (age >= upper) | (age > last_seen),
+        lambda age, _: ~enters_in_time(age, lower, upper, cutoff),
         "entry {} is not before the time {}; count both from the same origin.",
         entry,
         np.where(upper == np.inf, lower, upper),
     )
+
+
+def check_removals(removed: np.ndarray) -> None:
+    """Raise unless each is a count of units."""
+    whole = np.isfinite(removed) & (removed >= 0) & (np.floor(removed) == removed) & (removed < 2**53)
+    refuse_rows(~whole, "removed {} is not a count of units; use a whole number, 0 or more.", removed)

@@ -18,21 +18,35 @@ class Columns(NamedTuple):
     upper: Any = None
     entry: Any = None
     weights: Any = None
+    cutoff: Any = None
 
 
 def well_formed(columns: Columns) -> Any:
     """Which rows a Sample would accept, for data that cannot raise: traced ones, and a batch's."""
-    lower, upper, entry, weights = columns
+    lower, upper, entry, weights, cutoff = columns
     upper = lower if upper is None else upper
     sound = (lower >= 0) & (lower < np.inf) & (upper >= lower) & (upper > 0)
     if entry is not None:
-        sound &= (entry >= 0) & (entry < upper) & ((entry <= lower) | (upper < np.inf))
+        sound &= (entry >= 0) & enters_in_time(entry, lower, upper, np.inf if cutoff is None else cutoff)
+    if cutoff is not None:
+        sound &= precedes_cutoff(lower, upper, cutoff) & (cutoff > (0 if entry is None else entry))
     return (weights == 0) | (sound & (weights > 0) & (weights < np.inf))
+
+
+def enters_in_time(entry: Any, lower: Any, upper: Any, cutoff: Any) -> Any:
+    """Whether each entry is before its row's time. A window with a cutoff includes both its ends."""
+    on_the_edge = (entry == lower) & (cutoff < np.inf)
+    return ((entry < upper) & ((entry <= lower) | (upper < np.inf))) | on_the_edge
+
+
+def precedes_cutoff(lower: Any, upper: Any, cutoff: Any) -> Any:
+    """Whether each row can have failed by its cutoff."""
+    return (lower < cutoff) | (upper == cutoff)
 
 
 def says_something(columns: Columns) -> Any:
     """Which rows say anything: not those of weight 0, nor units suspended as they entered."""
-    lower, upper, entry, weights = columns
+    lower, upper, entry, weights, _ = columns
     if upper is None:
         return weights > 0
     return (weights > 0) & ((upper < np.inf) | (lower > (0 if entry is None else entry)))

@@ -1,4 +1,4 @@
-"""`Sample`: lifetimes with any mix of censoring, left truncation and weights."""
+"""`Sample`: lifetimes with any mix of censoring, truncation and weights."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxlife.data.checks import (
+    check_removals,
     check_times,
     check_weights,
     checker,
@@ -29,6 +30,7 @@ from jaxlife.errors import DataError
 from jaxlife.numerics.backend import holds_jax, namespace
 
 _ROUNDING = 1e-14  # the ends of an interval that agree this closely are one time
+_FIELDS = ("lower", "upper", "entry", "weights", "_cutoff")
 
 
 class Kinds(NamedTuple):
@@ -37,6 +39,7 @@ class Kinds(NamedTuple):
     censored: bool = False
     bounded: bool = False  # some row is left- or interval-censored
     truncated: bool = False
+    cut: bool = False  # some row is right-truncated
 
 
 @jax.tree_util.register_pytree_node_class
@@ -48,12 +51,13 @@ class Sample:
         event: 1 or True for a failure, 0 or False for a right-censored row. Default: all failed.
         entry: the age at which each unit came under observation (left truncation).
         weights: frequencies; a weight of 3 counts a row three times.
+        cutoff: the age by which each unit had to fail to be in the data (right truncation); inf for none.
 
     Columns of shape (sets, n) make a batch, for `fit_batch` and `estimate`; rows of weight 0 pad its shorter
     data sets. A bad data set in a batch is refused when it is fitted, and spoils no other.
 
     A Sample is an immutable pytree. One built from JAX tracers is not checked.
-    It keeps its columns as the arrays `lower`, `upper`, `entry` and `weights`.
+    It keeps its columns as the arrays `lower`, `upper`, `entry`, `weights` and `cutoff`.
 
     >>> jl.Sample([14, 33, 60], event=[1, 1, 0], weights=[1, 1, 20])
     Sample(n = 22: 2 failed, 20 right-censored)
@@ -64,9 +68,13 @@ class Sample:
     entry: Any
     weights: Any
     _kinds: Kinds
+    _cutoff: Any = None
+    _removals: np.ndarray | None = None
 
-    def __init__(self, time: Any, event: Any = None, entry: Any = None, weights: Any = None) -> None:
-        warn_of_shuffled_labels(time=time, event=event, entry=entry, weights=weights)
+    def __init__(
+        self, time: Any, event: Any = None, entry: Any = None, weights: Any = None, cutoff: Any = None
+    ) -> None:
+        warn_of_shuffled_labels(time=time, event=event, entry=entry, weights=weights, cutoff=cutoff)
         time = upper = first_column(time, "time")
         weights = None if weights is None else as_column(weights, "weights", time.shape)
         event = None if event is None else as_column(event, "event", time.shape)
@@ -79,17 +87,19 @@ class Sample:
             codes = "event code {} is not 0 or 1; map the codes so that 1 is failed and 0 is censored."
             check(lambda code: (code != 0) & (code != 1), codes, event)
             upper = upper_ends(time, event)
-        self._fill(time, upper, entry, weights, Kinds(censored=event is not None))
+        self._fill(time, upper, entry, weights, cutoff, Kinds(censored=event is not None))
 
     @classmethod
-    def intervals(cls, lower: Any, upper: Any, entry: Any = None, weights: Any = None) -> Sample:
+    def intervals(
+        cls, lower: Any, upper: Any, entry: Any = None, weights: Any = None, cutoff: Any = None
+    ) -> Sample:
         """Failures in (lower, upper]: equal ends are exact, lower 0 left- and upper inf right-censored.
 
         >>> import numpy as np
         >>> jl.Sample.intervals([0, 2, 9], [2, 5, np.inf]).counts["interval"]
         1
         """
-        warn_of_shuffled_labels(lower=lower, upper=upper, entry=entry, weights=weights)
+        warn_of_shuffled_labels(lower=lower, upper=upper, entry=entry, weights=weights, cutoff=cutoff)
         lower = first_column(lower, "lower")
         upper = as_column(upper, "upper", lower.shape)
         weights = None if weights is None else as_column(weights, "weights", lower.shape)
@@ -102,36 +112,80 @@ class Sample:
         check(np.isinf, "lower is {}; give the last time seen working.", lower)
         check(np.less, "upper {} is below lower {}; swap or correct them.", upper, lower)
         sample = object.__new__(cls)
-        sample._fill(lower, upper, entry, weights, Kinds(censored=True, bounded=True))
+        sample._fill(lower, upper, entry, weights, cutoff, Kinds(censored=True, bounded=True))
         return sample
 
-    def _fill(self, lower: Any, upper: Any, entry: Any, weights: Any, possible: Kinds) -> None:
-        kinds, shape = possible._replace(truncated=entry is not None), lower.shape
+    @classmethod
+    def progressive(cls, times: Any, removed: Any) -> Sample:
+        """A progressively censored test: at each failure, `removed` working units were withdrawn.
+
+        The sample keeps that scheme as `removals`, and bootstraps repeat it.
+
+        >>> jl.Sample.progressive([0.2, 0.8, 1.3], removed=[2, 0, 3])
+        Sample(n = 8: 3 failed, 5 right-censored)
+        """
+        warn_of_shuffled_labels(times=times, removed=removed)
+        times = cls(times).lower
+        if times.ndim > 1 or is_traced(times, removed):
+            raise DataError("a progressive sample is one data set of concrete times; pass one column.")
+        removed = as_column(removed, "removed", times.shape)
+        check_removals(removed)
+        order = np.argsort(times, kind="stable")
+        times, removed = times[order], removed[order]
+        some = removed > 0
+        event = np.arange(len(times) + some.sum()) < len(times)
+        sample = cls(
+            np.append(times, times[some]), event, None, np.append(np.ones(len(times)), removed[some])
+        )
+        vars(sample)["_removals"] = removals = removed.astype(np.int64)
+        removals.flags.writeable = False
+        return sample
+
+    def _fill(self, lower: Any, upper: Any, entry: Any, weights: Any, cutoff: Any, possible: Kinds) -> None:
+        cut, shape = cutoff is not None, lower.shape
+        # A unit that was suspended before its cutoff failed between the two.
+        kinds = Kinds(
+            possible.censored, possible.bounded or (cut and possible.censored), entry is not None, cut
+        )
         batched, weighted = len(shape) > 1, weights is not None
         defaults = [np.broadcast_to(x, shape) if batched else np.full(shape, x) for x in (0.0, 1.0)]
         entry = defaults[0] if entry is None else as_column(entry, "entry", shape)
-        columns = Columns(lower, upper, entry, weights if weighted else defaults[1])
+        cutoff = as_column(cutoff, "cutoff", shape) if cut else np.broadcast_to(np.inf, shape)
+        columns = Columns(lower, upper, entry, weights if weighted else defaults[1], cutoff)
         if not batched and weighted and not is_traced(weights):
             check_weights(weights)
-        if not batched and not is_traced(lower, upper, entry):
-            check_times(checker(lower, weights), lower, upper, entry)
+        if not batched and not is_traced(lower, upper, entry, cutoff):
+            check_times(checker(lower, weights), columns)
             if weighted and not is_traced(weights) and not weights.all():
                 columns = without_rubbish(columns)
-            lower, upper, entry, _ = columns
+            lower, upper, entry, _, cutoff = columns
             counts = True if is_traced(weights) else says_something(columns)
             censored = (lower != upper) & counts
             kinds = Kinds(
                 bool(censored.any()),
-                bool((censored & (upper < np.inf)).any()),
+                bool((censored & ((upper < np.inf) | (cutoff < np.inf))).any()),
                 bool(((entry > 0) & counts).any()),
+                cut and bool(((cutoff < np.inf) & counts).any()),
             )
         elif batched and not holds_jax(columns):
-            bounded = kinds.bounded and bool(((upper != lower) & (upper != np.inf)).any())
-            kinds = Kinds(kinds.censored, bounded, kinds.truncated and bool(entry.any()))
+            cut = cut and bool((cutoff != np.inf).any())
+            ends = np.minimum(upper, cutoff) if cut else upper
+            bounded = kinds.bounded and bool(((upper != lower) & (ends != np.inf)).any())
+            kinds = Kinds(kinds.censored, bounded, kinds.truncated and bool(entry.any()), cut)
         for column in columns:
             if isinstance(column, np.ndarray):
                 column.flags.writeable = False
-        vars(self).update(columns._asdict(), _kinds=kinds)
+        vars(self).update(zip(_FIELDS, columns if kinds.cut else columns[:4], strict=False), _kinds=kinds)
+
+    @property
+    def cutoff(self) -> Any:
+        """The age by which each unit had to fail to be in the data; inf without right truncation."""
+        return self._cutoff if self._kinds.cut else np.broadcast_to(np.inf, np.shape(self.lower))
+
+    @property
+    def removals(self) -> np.ndarray | None:
+        """For a `progressive` sample, the units withdrawn at each failure in order; otherwise None."""
+        return self._removals
 
     @property
     def n(self) -> Any:
@@ -140,7 +194,10 @@ class Sample:
 
     @property
     def counts(self) -> dict[str, Any]:
-        """Units by kind: "exact", "right", "left" and "interval", and how many are "truncated"."""
+        """Units by kind: "exact", "right", "left" and "interval", and how many are "truncated".
+
+        Data with a cutoff also count the "right_truncated".
+        """
         lower, upper, weights = np.asarray(self.lower), np.asarray(self.upper), np.asarray(self.weights)
         bounded = (lower < upper) & (upper < np.inf)
         kinds = {
@@ -150,6 +207,8 @@ class Sample:
             "interval": bounded & (lower > 0),
             "truncated": np.asarray(self.entry) > 0,
         }
+        if self._kinds.cut:
+            kinds["right_truncated"] = np.asarray(self.cutoff) < np.inf
         return {kind: _whole(weights.sum(axis=-1, where=rows)) for kind, rows in kinds.items()}
 
     def __len__(self) -> int:
@@ -167,13 +226,19 @@ class Sample:
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], Kinds]:
         """Split into arrays and structure, for JAX."""
-        return (self.lower, self.upper, self.entry, self.weights), self._kinds
+        return (
+            self.lower,
+            self.upper,
+            self.entry,
+            self.weights,
+            *[self._cutoff] * self._kinds.cut,
+        ), self._kinds
 
     @classmethod
     def tree_unflatten(cls, kinds: Kinds, columns: tuple[Any, ...]) -> Sample:
         """Rebuild without checks, for JAX."""
         sample = object.__new__(cls)
-        vars(sample).update(zip(("lower", "upper", "entry", "weights"), columns, strict=True), _kinds=kinds)
+        vars(sample).update(zip(_FIELDS, columns, strict=False), _kinds=kinds)
         return sample
 
 
@@ -183,8 +248,8 @@ def kinds_of(sample: Sample) -> Kinds:
 
 
 def columns_in(sample: Sample) -> Columns:
-    """A sample's four arrays."""
-    return Columns(sample.lower, sample.upper, sample.entry, sample.weights)
+    """A sample's five arrays."""
+    return Columns(sample.lower, sample.upper, sample.entry, sample.weights, sample.cutoff)
 
 
 def describe_counts(sample: Sample) -> str:
@@ -195,6 +260,7 @@ def describe_counts(sample: Sample) -> str:
         "left": "left-censored",
         "interval": "interval-censored",
         "truncated": "with delayed entry",
+        "right_truncated": "right-truncated",
     }
     parts = [f"{count:.10g} {words[kind]}" for kind, count in sample.counts.items() if count]
     return f"n = {sample.n:.10g}: {', '.join(parts)}"
@@ -222,20 +288,20 @@ def needed_columns(sample: Sample) -> Columns:
     kinds, weights = sample._kinds, sample.weights
     unit = isinstance(weights, np.ndarray) and not any(weights.strides) and weights.flat[0] == 1
     upper, entry = sample.upper if kinds.censored else None, sample.entry if kinds.truncated else None
-    return Columns(sample.lower, upper, entry, None if unit else weights)
+    return Columns(sample.lower, upper, entry, None if unit else weights, sample._cutoff)
 
 
 def member(batch: Sample, index: int) -> Sample:
     """One data set of a batch. Raises the DataError that it would have raised alone."""
-    lower, upper, entry, weights = (np.asarray(column[index]) for column in columns_in(batch))
+    lower, upper, entry, weights, cutoff = (np.asarray(column[index]) for column in columns_in(batch))
     if batch._kinds.bounded:
-        return Sample.intervals(lower, upper, entry, weights)
+        return Sample.intervals(lower, upper, entry, weights, cutoff)
     event = np.where(np.isnan(upper) & ~np.isnan(lower), np.nan, upper == lower)
     refuse_rows(
         np.isnan(event) & (weights != 0),
         "the event code is not 0 or 1; map the codes so that 1 is failed and 0 is censored.",
     )
-    return Sample(lower, event, entry, weights)
+    return Sample(lower, event, entry, weights, cutoff)
 
 
 def as_batch_or_sample(data: Any) -> Sample:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.distributions.definition import definition, domain_of, names_of
+from jaxlife.estimation.effort import CANDIDATES
 from jaxlife.execution.small_jobs import host_runner
 from jaxlife.solver import starts
 from jaxlife.solver.block import Block
@@ -17,7 +18,7 @@ from jaxlife.solver.search import Effort, screened
 from jaxlife.solver.verdict import in_parameters
 
 
-class End(NamedTuple):
+class Reached(NamedTuple):
     """Where climbs ended. `position` is in search coordinates; `covariance` is of `unconstrained`."""
 
     position: Any
@@ -64,7 +65,7 @@ class Search:
         owners: np.ndarray | None = None,
         pinned: np.ndarray | None = None,
         probe: np.ndarray | None = None,
-    ) -> End:
+    ) -> Reached:
         """Climb from origins of shape (sets, starts, parameters), for all data sets or for `owners`."""
         owners = np.arange(len(origins)) if owners is None else owners
         problem = Problem(
@@ -72,7 +73,7 @@ class Search:
         )
         end = from_origins(host_runner(self.task), self.block.rows, problem, origins, iterations)
         free, covariance = in_parameters(self.task, problem, end.position.T, end.inverse.T)
-        return End(end.position, free.T, end.loss, covariance.T, end.interior, end.finished)
+        return Reached(end.position, free.T, end.loss, covariance.T, end.interior, end.finished)
 
     def scattered(self, count: int) -> np.ndarray:
         """Starts around the family's own; or, where that is unknown or hopeless, the best of many."""
@@ -80,13 +81,13 @@ class Search:
         if (lost := np.flatnonzero(np.isinf(self.climb(self.home[:, None], 1).loss[:, 0]))).size:
             block = self.block.subset(lost)
             problem = Problem(np.arange(len(lost)), block.centre, self.pinned[lost])
-            effort = Effort(candidates=max(count, 384), screened=count)
+            effort = Effort(candidates=max(count, CANDIDATES), screened=count)
             origins[lost] = screened(
                 host_runner(self.task), block.rows, problem, self.home[lost], block, effort
             )
         return origins
 
 
-def best_end(ends: End) -> End:
+def best_end(ends: Reached) -> Reached:
     """The lowest of each data set's ends."""
     return take(ends, (np.arange(len(ends.loss)), ends.loss.argmin(axis=1)))

@@ -12,7 +12,7 @@ from jaxlife.solver.search import Effort, Goal
 from jaxlife.solver.starts import central_start
 
 FEW_SETS = 16  # a batch up to this size gets the search of a single fit
-_CANDIDATES = 384
+CANDIDATES = 384
 
 
 def start_count(family: Family, thorough: bool = True) -> int:
@@ -33,7 +33,7 @@ def has_home(family: Family) -> bool:
 
 def one_climb(family: Family, complete_start: bool) -> Effort:
     """From a start or from home. Trial points stand in for a home that is needed and unknown."""
-    return Effort() if complete_start or has_home(family) else Effort(candidates=_CANDIDATES)
+    return Effort() if complete_start or has_home(family) else Effort(candidates=CANDIDATES)
 
 
 def full_search(family: Family, kinds: Kinds, length: int, thorough: bool) -> Effort:
@@ -41,11 +41,11 @@ def full_search(family: Family, kinds: Kinds, length: int, thorough: bool) -> Ef
     count, lost = start_count(family, thorough), not has_home(family)
     if thorough:
         small = 0 if length <= 512 else 256
-        return Effort(count, _CANDIDATES, count if lost else count // 3, small, False, 3, 3 if small else 6)
+        return Effort(count, CANDIDATES, count if lost else count // 3, small, False, 3, 3 if small else 6)
     size = 16 if length <= 128 else 32 if length <= 512 else 64
     # Intervals and entry times do not average as well as single times do.
-    size *= 2 if kinds.bounded or kinds.truncated else 1
-    screening = (_CANDIDATES // 3, count // 2) if lost or family.fixed else (0, 0)
+    size *= 2 if kinds.bounded or kinds.truncated or kinds.cut else 1
+    screening = (CANDIDATES // 3, count // 2) if lost or family.fixed else (0, 0)
     return Effort(count, *screening, size if 2 * size <= length else 0, True, 2, 2)
 
 
@@ -58,11 +58,14 @@ def second_search(family: Family, kinds: Kinds, length: int, thorough: bool) -> 
 
 
 def goal_for(family: Family, task: Task, effort: Effort) -> Goal:
-    """The goal, under a lineage that `fix` and `rename` do not change."""
+    """The goal, under a lineage that `fix`, `rename` and `named` do not change."""
     return Goal(task, effort, repr(_lineage(definition(family).recipe)), definition(family).start)
 
 
 def _lineage(recipe: object) -> object:
     if not isinstance(recipe, tuple) or not recipe:
         return recipe
-    return _lineage(recipe[1]) if recipe[0] in ("fix", "rename") else tuple(map(_lineage, recipe))
+    relabelled = (
+        recipe[0] in ("fix", "rename", "called") and len(recipe) == 3 and isinstance(recipe[1], tuple)
+    )
+    return _lineage(recipe[1]) if relabelled else tuple(map(_lineage, recipe))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxlife.estimation.climbs import End, Search, best_end
+from jaxlife.estimation.climbs import Reached, Search, best_end
 from jaxlife.estimation.effort import start_count
 from jaxlife.estimation.walk import Held, Limits, Route, walk_out
 from jaxlife.solver.status import LARGEST_LOG, Estimates
@@ -15,7 +15,7 @@ _ITERATIONS = 600
 
 def pinned_maximum(
     run: Search, owners: np.ndarray, which: np.ndarray, values: np.ndarray, origins: np.ndarray | None
-) -> tuple[np.ndarray, End]:
+) -> tuple[np.ndarray, Reached]:
     """For each lane, the log-likelihood maximised with parameter `which` at `values`, and where.
 
     A lane reads data set `owners[lane]`. Without `origins` it gets the family's scattered starts.

@@ -278,6 +278,6 @@ def lr_test(smaller_fit: Fit, larger_fit: Fit) -> LikelihoodRatio:
 
 def _tally(sample: Sample) -> np.ndarray:
     """The distinct rows with their total weights."""
-    rows = np.stack([sample.lower, sample.upper, sample.entry], axis=1)[sample.weights > 0]
+    rows = np.stack([sample.lower, sample.upper, sample.entry, sample.cutoff], axis=1)[sample.weights > 0]
     distinct, group = np.unique(rows, axis=0, return_inverse=True)
     return np.column_stack([distinct, np.bincount(group.ravel(), sample.weights[sample.weights > 0])])

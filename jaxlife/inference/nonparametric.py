@@ -17,12 +17,13 @@ if TYPE_CHECKING:
 
 
 def nonparametric(data: Any, *, level: float = 0.95) -> pd.DataFrame:
-    """The Kaplan-Meier estimate, or Turnbull's if any row is left- or interval-censored.
+    """The Kaplan-Meier estimate, or Turnbull's if any row is left- or interval-censored or has a cutoff.
 
     Returns a DataFrame with a row for each step: `sf` holds from `time` on, and the drop to it lies
     between `start` and `time`. `lower` and `upper` are pointwise limits on the log-log scale, from the
     observed information, which for Kaplan-Meier is Greenwood's formula. Times that are equal but for
-    rounding are ties. With delayed entry the curve is conditional on surviving to the first entry.
+    rounding are ties. With delayed entry the curve is conditional on surviving to the first entry,
+    and with cutoffs on failing by the last of them.
 
     >>> curve = jl.nonparametric(jl.Sample([2, 3, 5, 8, 9], event=[1, 0, 1, 1, 0]))
     >>> curve.set_index("time")["sf"].round(3).to_dict()
@@ -31,10 +32,12 @@ def nonparametric(data: Any, *, level: float = 0.95) -> pd.DataFrame:
     import pandas as pd
 
     sample, z = tidy(as_sample(data)), critical_value(level)
-    if kinds_of(sample).bounded:
+    kinds = kinds_of(sample)
+    if kinds.bounded or kinds.cut:
         from jaxlife.inference.turnbull import turnbull  # SciPy's optimizers are slow to import
+        from jaxlife.inference.windows import within_windows
 
-        start, time, sf, variance, optimal = turnbull(sample)
+        start, time, sf, variance, optimal = (within_windows if kinds.cut else turnbull)(sample)
         if not optimal:
             message = "Turnbull's estimate has not converged to the maximum; treat it as approximate."
             warnings.warn(message, FitWarning, stacklevel=2)
@@ -47,7 +50,7 @@ def nonparametric(data: Any, *, level: float = 0.95) -> pd.DataFrame:
         spread = z * np.sqrt(variance) / -np.log(sf)
         lower, upper = (np.where(sf > 0, sf ** np.exp(sign * spread), np.nan) for sign in (1, -1))
     frame = pd.DataFrame({"start": start, "time": time, "sf": sf, "lower": lower, "upper": upper})
-    frame.attrs["method"] = "Turnbull" if kinds_of(sample).bounded else "Kaplan-Meier"
+    frame.attrs["method"] = "Turnbull" if kinds.bounded or kinds.cut else "Kaplan-Meier"
     frame.attrs["converged"] = optimal
     return frame
 

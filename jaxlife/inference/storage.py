@@ -14,7 +14,7 @@ from jaxlife._version import __version__
 from jaxlife.atomic import write_atomically
 from jaxlife.catalogue.family import Family
 from jaxlife.catalogue.registry import family as named_family
-from jaxlife.data.sample import Sample
+from jaxlife.data.sample import Sample, columns_in, kinds_of
 from jaxlife.distributions.definition import definition, names_of
 from jaxlife.errors import DataError, require_choice
 from jaxlife.solver.estimators import ESTIMATORS
@@ -22,7 +22,7 @@ from jaxlife.solver.status import Estimates, Status
 from jaxlife.solver.summaries import natural
 
 FORMAT = "jaxlife-fit"
-VERSION = 1  # every earlier version must stay readable; tests/fixtures holds one file of each
+VERSION = 2  # every earlier version must stay readable; tests/fixtures holds one file of each
 _COLUMNS = ("lower", "upper", "entry", "weights")
 
 
@@ -61,7 +61,7 @@ def write_fit(path: str | os.PathLike, fit: Stored) -> None:
         "unconstrained": _encoded(estimates.unconstrained),
         "unconstrained_covariance": _encoded(estimates.covariance),
         "direction": estimates.direction.tolist(),
-        "data": {name: _encoded(getattr(fit.data, name)) for name in _COLUMNS},
+        "data": encoded_sample(fit.data),
     }
     lines = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in record.items())
     write_atomically(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
@@ -91,7 +91,7 @@ def read_fit(path: str | os.PathLike, supplied: Iterable[Family]) -> Stored:
 
 
 def _parse(record: dict, supplied: list[Family]) -> Stored:
-    if record["format_version"] != 1:
+    if record["format_version"] not in range(1, VERSION + 1):
         raise ValueError(f"there is no format version {record['format_version']!r}")
     family = _rebuild(record["family"]["recipe"], supplied)
     if list(names_of(family)) != record["family"]["parameters"]:
@@ -116,8 +116,26 @@ def _parse(record: dict, supplied: list[Family]) -> Stored:
     for name, value in natural(family, estimates.unconstrained).items():
         if not np.isclose(float(record["params"][name]), value, rtol=1e-9, atol=0, equal_nan=True):
             raise _mismatch(supplied, f"the two forms of {name} disagree")
-    data = Sample.intervals(*(np.array(record["data"][name], float) for name in _COLUMNS))
+    data = decoded_sample(record["data"])
     return Stored(family, data, record["estimator"], estimates, str(record["message"]))
+
+
+def encoded_sample(sample: Sample) -> dict[str, Any]:
+    """A sample's columns, with its cutoffs and its removal scheme if it has them."""
+    names = [*_COLUMNS, *["cutoff"] * kinds_of(sample).cut, *["removals"] * (sample.removals is not None)]
+    return {name: _encoded(getattr(sample, name)) for name in names}
+
+
+def decoded_sample(record: dict[str, Any]) -> Sample:
+    """The inverse of `encoded_sample`."""
+    names = [*_COLUMNS, *["cutoff"] * ("cutoff" in record)]
+    sample = Sample.intervals(*(np.array(record[name], float) for name in names))
+    if "removals" not in record:
+        return sample
+    progressive = Sample.progressive(sample.lower[sample.lower == sample.upper], record["removals"])
+    if not np.array_equal(columns_in(sample), columns_in(progressive)):
+        raise ValueError("the removals do not match the rows")
+    return progressive
 
 
 def _mismatch(supplied: list[Family], cause: str) -> ValueError:
@@ -139,6 +157,8 @@ def _rebuild(recipe: list, supplied: list[Family]) -> Family:
             return _rebuild(base, supplied).fix(**dict(values))
         case ["rename", base, names]:
             return _rebuild(base, supplied).rename(**dict(names))
+        case ["called", base, str(name)]:
+            return _rebuild(base, supplied).named(name)
         case ["user", str(name), list(parameters)]:
             raise MissingFamilyError(
                 f"this fit uses your own family {name!r}, with parameters {', '.join(parameters)}, and code "

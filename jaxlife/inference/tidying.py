@@ -22,7 +22,7 @@ def informative(sample: Sample) -> Sample:
 def tidy(sample: Sample) -> Sample:
     """The informative rows, with times that are equal but for rounding replaced by the least of them."""
     sample = informative(sample)
-    times = np.array([sample.lower, sample.upper, sample.entry])
+    times = np.array([sample.lower, sample.upper, sample.entry, sample.cutoff])
     seen = (times > 0) & (times < np.inf)
     distinct = np.unique(times[seen])
     if len(distinct) < 2:
@@ -34,8 +34,8 @@ def tidy(sample: Sample) -> Sample:
         return sample
     least = distinct[leads][np.cumsum(leads) - 1]
     times[seen] = np.where(distinct - least <= reach, least, distinct)[np.searchsorted(distinct, times[seen])]
-    lower, upper, entry = times
+    lower, upper, entry, cutoff = times
     # A unit that failed was under observation first, however briefly.
-    return informative(
-        Sample.intervals(lower, upper, np.minimum(entry, np.nextafter(upper, 0)), sample.weights)
-    )
+    entry = np.minimum(entry, np.nextafter(np.minimum(upper, cutoff), 0))
+    upper = np.where(lower == cutoff, lower, upper)
+    return informative(Sample.intervals(lower, upper, entry, sample.weights, cutoff))

@@ -20,7 +20,7 @@ class Steps(NamedTuple):
 
 def turnbull(sample: Sample) -> Steps:
     """The estimate from a tidy sample with at least one failure."""
-    lower, upper, entry, weights = columns_in(sample)
+    lower, upper, entry, weights, _ = columns_in(sample)
     # An exact time t is the interval from just below t.
     opens = np.where(lower == upper, np.nextafter(upper, 0), np.maximum(lower, entry))
     # Mass can only sit where an opening is directly followed by a closing; an entry time closes too.

@@ -1,11 +1,12 @@
 """`read` and `read_groups`, and the entry point that the command line shares with them."""
 
 import sys
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 from jaxlife.data.sample import Sample
-from jaxlife.errors import DataError
+from jaxlife.errors import DataError, DataWarning
 from jaxlife.reading.decoding import decode
 from jaxlife.reading.delimited import text_table
 from jaxlife.reading.footers import refuse_footer
@@ -35,6 +36,7 @@ def read(
     lower: Key | None = None,
     upper: Key | None = None,
     entry: Key | None = None,
+    cutoff: Key | None = None,
     weights: Key | None = None,
     failed: Codes | None = None,
     ignore: Keys | None = None,
@@ -56,6 +58,7 @@ def read(
         lower: the column of lower ends of intervals; a blank is left-censored.
         upper: the column of upper ends; a blank or inf is right-censored.
         entry: the column of ages at entry (left truncation).
+        cutoff: the column of ages by which a unit had to fail to be seen (right truncation); a blank is none.
         weights: the column of frequencies.
         failed: the event code or codes that mean failure; the others are right-censored.
         ignore: a column or columns to leave out, though they look like events, entries or weights.
@@ -79,6 +82,7 @@ def read(
         lower=lower,
         upper=upper,
         entry=entry,
+        cutoff=cutoff,
         weights=weights,
         failed=failed,
         ignore=ignore,
@@ -99,6 +103,7 @@ def read_groups(
     lower: Key | None = None,
     upper: Key | None = None,
     entry: Key | None = None,
+    cutoff: Key | None = None,
     weights: Key | None = None,
     failed: Codes | None = None,
     ignore: Keys | None = None,
@@ -126,6 +131,7 @@ def read_groups(
         lower=lower,
         upper=upper,
         entry=entry,
+        cutoff=cutoff,
         weights=weights,
         failed=failed,
         ignore=ignore,
@@ -149,6 +155,13 @@ def read_table(path: Source, *, by: Key | None = None, **options: Any) -> Readin
         samples = {"all": sample} if by is None else split_groups(sample, roles.used["by"])
     except DataError as error:
         raise DataError(f"{name}: {error}") from None
+    for column in roles.possible_cutoffs:
+        warnings.warn(
+            f"{name}: {column} was not used. If only units that failed by that age could be in the data, "
+            f"set {option('cutoff', column.key)}; if not, set {option('ignore', column.key)}.",
+            DataWarning,
+            stacklevel=3,
+        )
     return Reading(samples, summarise(name, roles, sample, len(samples), notes))
 
 

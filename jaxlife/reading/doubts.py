@@ -70,6 +70,13 @@ def may_be_entry(column: Column) -> bool:
     return bool(v.words(column.name) & v.ENTRY) or v.is_named(column.name, v.MAYBE_ENTRY)
 
 
+def may_be_cutoff(column: Column) -> bool:
+    """Whether the column is named as the ages of right truncation may be."""
+    name = v.words(column.name)
+    by_side = bool(name & {"right", "upper"} and name & v.ENTRY - {"entry"})
+    return by_side or v.is_named(column.name, frozenset({"cutoff", "cutoffs"})) or name >= {"cut", "off"}
+
+
 def may_be_weights(column: Column) -> bool:
     """Whether the column may count units, not weigh them."""
     has_unit = re.search(r"(?i)(\b|_)(k?g|lbs?|[kmg]?hz)\b", column.name)

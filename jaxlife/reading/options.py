@@ -10,7 +10,7 @@ from jaxlife.reading.vocabulary import fold
 Key = str | int
 Codes = str | float | Iterable[str | float]
 Keys = Key | Iterable[Key]
-ROLES = ("by", "time", "event", "lower", "upper", "entry", "weights")
+ROLES = ("by", "time", "event", "lower", "upper", "entry", "cutoff", "weights")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +23,7 @@ class Options:
     lower: Key | None = None
     upper: Key | None = None
     entry: Key | None = None
+    cutoff: Key | None = None
     weights: Key | None = None
     failed: Codes | None = None
     ignore: Keys | None = None

@@ -39,6 +39,11 @@ class Roles:
         return [column for column in self.table.columns if column not in self.used.values()]
 
     @property
+    def possible_cutoffs(self) -> list[Column]:
+        """Unused columns named like a cutoff, a word that may also mean the end of a test."""
+        return [] if "cutoff" in self.used else list(filter(doubts.may_be_cutoff, self._amounts))
+
+    @property
     def _free(self) -> list[Column]:
         return [column for column in self.unused if column not in self._ignored + self._row_numbers]
 
@@ -156,7 +161,8 @@ class Roles:
             elif "lower" not in self.used and amount and doubts.may_be_inspection(column):
                 doubt = f"may start intervals; set {option('lower', column.key)} and {option('upper')}"
             elif "entry" not in self.used and amount and doubts.may_be_entry(column):
-                doubt = f"may hold ages at entry; use it with {option('entry', column.key)}"
+                role = "cutoff" if doubts.may_be_cutoff(column) else "entry"
+                doubt = f"may hold ages at {role}; use it with {option(role, column.key)}"
             elif "weights" not in self.used and amount and doubts.may_be_weights(column):
                 doubt = f"may count the units in each row; use it with {option('weights', column.key)}"
             elif amount and not column.name and not asked:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxlife.data.sample import Sample
+from jaxlife.data.sample import Sample, columns_in
 from jaxlife.errors import DataError
 from jaxlife.reading.events import parse_events
 from jaxlife.reading.footers import refuse_summaries
@@ -37,8 +37,9 @@ def build_sample(roles: Roles, options: Options, notes: list[str]) -> Sample:
     else:
         lower, upper = _from_intervals(used, times, failed, decimal)
     entry, weights = (parse_numbers(used[r], decimal)[0] if r in used else None for r in ("entry", "weights"))
+    cutoff = parse_numbers(used["cutoff"], decimal, blank=np.inf)[0] if "cutoff" in used else None
     try:
-        return Sample.intervals(lower, upper, entry, weights)
+        return Sample.intervals(lower, upper, entry, weights, cutoff)
     except DataError as error:
         raise _at_line(error, roles.table.lines) from None
 
@@ -57,8 +58,7 @@ def split_groups(sample: Sample, by: Column) -> dict[str, Sample]:
     for name, rows in members.items():
         if not sample.weights[rows].any():
             raise line_error(by.lines[rows[0]], f"every weight in group {shown(name)} is 0; remove its rows.")
-        columns = (sample.lower, sample.upper, sample.entry, sample.weights)
-        groups[name] = Sample.intervals(*(column[rows] for column in columns))
+        groups[name] = Sample.intervals(*(column[rows] for column in columns_in(sample)))
     return groups
 
 

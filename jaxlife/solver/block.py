@@ -95,7 +95,7 @@ def stand_in(rows: Rows, size: int) -> Rows:
     small, shift = jax.tree.map(middle, rows)._replace(weight=weights), to_mean(time)
     moved = {
         name: column + shift
-        for name in ("time", "upper", "entry")
+        for name in ("time", "upper", "entry", "cutoff")
         if (column := getattr(small, name)) is not None
     }
     return small._replace(**moved, rank=None if rows.rank is None else small.rank + to_mean(rows.rank))

@@ -1,4 +1,4 @@
-"""The one likelihood: exact, right-, left- and interval-censored rows, with left truncation."""
+"""The one likelihood: exact, right-, left- and interval-censored rows, truncated on either side."""
 
 from collections.abc import Callable
 from typing import Any
@@ -41,10 +41,24 @@ def row_logliks(curve: Curve, rows: Rows) -> Number:
             end = curve(where(bounded, rows.upper, spare))
             between = log_between(start, end, bounded & positive)
             loglik = where(bounded, where(positive, between, end.logcdf()), loglik)
+    return loglik if rows.entry is None and rows.cutoff is None else loglik - _log_window(curve, rows, spare)
+
+
+def _log_window(curve: Curve, rows: Rows, spare: Any) -> Number:
+    """The log of the chance of being in the data: F(cutoff) - F(entry)."""
+    unlimited: Number = 0.0
     if rows.entry is not None:
         delayed = rows.entry > -np.inf
-        loglik = loglik - where(delayed, curve(where(delayed, rows.entry, spare)).logsf(), 0.0)
-    return loglik
+        opening = curve(where(delayed, rows.entry, spare))
+        unlimited = where(delayed, opening.logsf(), 0.0)
+    if rows.cutoff is None:
+        return unlimited
+    cut = rows.cutoff < np.inf
+    closing = curve(where(cut, rows.cutoff, spare))
+    limited = closing.logcdf()
+    if rows.entry is not None:
+        limited = where(delayed, log_between(opening, closing, cut & delayed), limited)
+    return where(cut, limited, unlimited)
 
 
 def counted_rows(curve: Curve, columns: Columns, kinds: Kinds, weights_vary: bool) -> Rows:
@@ -56,8 +70,8 @@ def counted_rows(curve: Curve, columns: Columns, kinds: Kinds, weights_vary: boo
 
     def rows_where(counts: Any) -> Rows:
         safe = (
-            xp.where(counts, column, filler)
-            for column, filler in zip(columns[:3], (1.0, 1.0, 0.0), strict=True)
+            None if column is None else xp.where(counts, column, filler)
+            for column, filler in zip(unit, (1.0, 1.0, 0.0, 1.0, np.inf), strict=True)
         )
         return cleaned(make_rows(Columns(*safe)._replace(weights=counts.astype(columns.lower.dtype)), kinds))
 

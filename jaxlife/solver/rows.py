@@ -24,11 +24,12 @@ class Rows(NamedTuple):
     entry: Any = None  # -inf without delayed entry
     rank: Any = None  # for the distance estimators: 1 to n, with n in `size`
     size: Any = None
+    cutoff: Any = None  # inf without right truncation
 
     @property
     def kinds(self) -> Kinds:
         """Which likelihood terms these rows compile."""
-        return Kinds(self.failed is not None, self.upper is not None, self.entry is not None)
+        return Kinds(*(column is not None for column in (self.failed, self.upper, self.entry, self.cutoff)))
 
 
 def rows_of(sample: Sample) -> Rows:
@@ -39,7 +40,7 @@ def rows_of(sample: Sample) -> Rows:
 @np.errstate(all="ignore")
 def make_rows(columns: Columns, kinds: Kinds) -> Rows:
     """Rows from a Sample's columns."""
-    lower, upper, entry, weight = columns
+    lower, upper, entry, weight, cutoff = columns
     xp = namespace(columns)
     ln = np.log if xp is np else elementary.log
 
@@ -53,12 +54,15 @@ def make_rows(columns: Columns, kinds: Kinds) -> Rows:
     failed = lower == upper if kinds.censored else None
     # A unit that entered at age e is known to have survived until then.
     start = xp.maximum(lower, entry) if kinds.truncated and kinds.bounded else lower
+    if kinds.cut and kinds.bounded:  # and one that is in the data is known to have failed by its cutoff
+        upper = xp.minimum(upper, cutoff)
     return Rows(
         weight,
         time=log(start, start != 0, -np.inf),
         failed=failed,
         upper=log(upper, (lower != upper) & (upper < np.inf), np.inf) if kinds.bounded else None,
         entry=log(entry, entry != 0, -np.inf) if kinds.truncated else None,
+        cutoff=log(cutoff, cutoff < np.inf, np.inf) if kinds.cut else None,
     )
 
 
@@ -69,7 +73,7 @@ def checked_rows(columns: Columns, kinds: Kinds) -> Rows:
     if weight is None:
         weight = np.ones((1, columns.lower.shape[1]), columns.lower.dtype)
     columns = columns._replace(weights=weight)
-    if len(weight) == len(columns.lower) or kinds.bounded or kinds.truncated:
+    if len(weight) == len(columns.lower) or kinds.bounded or kinds.truncated or kinds.cut:
         weight = xp.where(well_formed(columns), xp.where(says_something(columns), weight, 0.0), np.nan)
         return cleaned(make_rows(columns._replace(weights=weight), kinds))
     # Plain data are checked and cleaned on their way into the logarithm, which spares XLA two passes.
@@ -96,6 +100,7 @@ def cleaned(rows: Rows) -> Rows:
         "failed": False,
         "upper": np.inf,
         "entry": -np.inf,
+        "cutoff": np.inf,
     }
     columns = {name: column for name in fillers if (column := getattr(rows, name)) is not None}
     return rows._replace(**{name: xp.where(real, column, fillers[name]) for name, column in columns.items()})

@@ -54,7 +54,7 @@ def test_a_users_family_must_be_passed_and_must_match(tmp_path):
     [
         (lambda text: text[:200], "damaged"),
         (lambda text: "[]", "not a saved jaxlife fit"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "newer jaxlife"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "newer jaxlife"),
         (lambda text: text.replace('"loglik"', '"other"'), "'loglik' is missing"),
         (lambda text: text.replace('"power": ', '"power": 1'), "disagree"),
         (lambda text: text.replace('"loglik": -', '"loglik": -1'), "damaged"),
@@ -76,3 +76,15 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="no space"):
         jl.load(FORMAT_1).save(tmp_path / "fit.json")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_name_and_a_removal_scheme_are_kept(tmp_path):
+    sample = jl.Sample.progressive([3.0, 1.0, 2.0, 2.0], removed=[4, 2, 0, 1])
+    assert (sample.removals.tolist(), sample.n, sample.counts["right"]) == ([2, 0, 1, 4], 11, 7)
+    fit = jl.fit(jl.Exponential.named("Constant <hazard>"), sample)
+    assert fit.params["rate"] == pytest.approx(4 / (3 * 1 + 2 + 2 * 2 + 5 * 3))
+    fit.save(tmp_path / "fit.json")
+    loaded = jl.load(tmp_path / "fit.json")
+    assert (loaded.family.name, loaded.data.removals.tolist()) == ("Constant <hazard>", [2, 0, 1, 4])
+    with pytest.raises(jl.DataError, match="not a count"):
+        jl.Sample.progressive([1.0, 2.0], [1, 0.5])
