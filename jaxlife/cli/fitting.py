@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.catalogue.family import Family
 from jaxlife.cli.entry import say
-from jaxlife.cli.inputs import check_writable, chosen_family, load_data
-from jaxlife.cli.output import Output
+from jaxlife.cli.expressions import parse_family, split_list
+from jaxlife.cli.inputs import check_writable, chosen_family, load_data, own_names
+from jaxlife.cli.output import Output, report_if_asked
 from jaxlife.data.sample import Sample
 from jaxlife.errors import whole_number
 from jaxlife.estimation.plan import Plan
@@ -25,10 +27,7 @@ from jaxlife.terminal import progress_bar
 
 def compare(options: Namespace) -> Output:
     """Rank families."""
-    names = options.families
-    if names is not None and names.lower() != "all":
-        names = [name.strip() for name in names.split(",") if name.strip()]
-    families = list(named_families(names).values())
+    families = _rivals(options)
     check_writable(options.report, options.data)
     samples, summary = load_data(options)
     (sample,) = samples.values()
@@ -57,6 +56,16 @@ def compare(options: Namespace) -> Output:
         payload,
         Display("", columns_of(ranking), [guidance(ranking).verdict, *ranking.notes]),
     )
+
+
+def _rivals(options: Namespace) -> list[Family]:
+    """Those of --families. The default list, and "all", gain the user's own."""
+    text, own = options.families, own_names(options)
+    if text is None or text.lower() == "all":
+        listed = [*own.families.values(), *named_families(text).values()]
+    else:
+        listed = [parse_family(name, own) for name in split_list(text) if name]
+    return list(named_families(listed).values())
 
 
 def fit(options: Namespace) -> Output:
@@ -148,11 +157,5 @@ def _record(result: Fit, limits: dict, choice: Choice, options: Namespace) -> di
 
 
 def _report(options: Namespace, result: Any, summary: str, limits: dict | None = None) -> None:
-    if options.report is None:
-        return
-    from jaxlife.reporting.report import write_report
-
     method = {} if limits is None else {"level": options.level, "method": options.ci, "seed": options.seed}
-    with progress_bar("report", None):
-        write_report(options.report, result, source=options.data, summary=summary, limits=limits, **method)
-    say(f"Wrote {options.report}.")
+    report_if_asked(options, result, summary=summary, limits=limits, **method)

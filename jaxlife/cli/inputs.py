@@ -8,8 +8,9 @@ from pathlib import Path
 
 from jaxlife import datasets
 from jaxlife.catalogue.family import Family
-from jaxlife.catalogue.registry import family
+from jaxlife.cli.defined import defined_in
 from jaxlife.cli.entry import say
+from jaxlife.cli.expressions import Names, parse_family
 from jaxlife.cli.parser import READ_OPTIONS
 from jaxlife.data.sample import Sample, describe_counts
 from jaxlife.errors import DataError, unknown_name
@@ -64,6 +65,13 @@ def assignments(option: str, texts: Sequence[str]) -> dict[str, float]:
     return values
 
 
+def own_names(options: Namespace) -> Names:
+    """What the files of --define hold. Each is run once."""
+    if not hasattr(options, "own_names"):
+        options.own_names = defined_in(options.define)
+    return options.own_names
+
+
 def chosen_family(options: Namespace) -> Family:
-    """The family of --family and --fix."""
-    return family(options.family).fix(**assignments("--fix", options.fix))
+    """The family of --family, --define and --fix."""
+    return parse_family(options.family, own_names(options)).fix(**assignments("--fix", options.fix))

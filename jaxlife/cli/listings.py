@@ -4,20 +4,24 @@ from argparse import Namespace
 
 from jaxlife import datasets as bundled
 from jaxlife.catalogue import registry
+from jaxlife.cli.expressions import known_generators
+from jaxlife.cli.inputs import own_names
 from jaxlife.cli.output import Output
 from jaxlife.inference.text import Display
 
 
 def families(options: Namespace) -> Output:
-    """The catalogue."""
-    named = list(map(registry.family, registry.families()))
-    rows = [{"name": f.name, "parameters": f.parameters, "full_name": f.full_name} for f in named]
+    """The catalogue, and what --define adds to it."""
+    own = own_names(options)
+    named = {name: registry.family(name) for name in registry.families()} | dict(own.families)
+    rows = [{"name": k, "parameters": f.parameters, "full_name": f.full_name} for k, f in named.items()]
     columns = {
-        "name": registry.families(),
-        "parameters": [", ".join(family.parameters) for family in named],
-        "full name": [family.full_name for family in named],
+        "name": list(named),
+        "parameters": [", ".join(family.parameters) for family in named.values()],
+        "full name": [family.full_name for family in named.values()],
     }
-    return Output([Display("Named families", columns, [])], rows)
+    note = f"Generators, as in --family 'marshall_olkin(weibull)': {', '.join(known_generators(own))}."
+    return Output([Display("Named families", columns, [note])], rows, Display("", columns, []))
 
 
 def datasets(options: Namespace) -> Output:

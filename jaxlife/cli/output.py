@@ -1,11 +1,13 @@
 """What a command returns, and how it is written in each format."""
 
+from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from jaxlife.cli.entry import say
 from jaxlife.inference.text import Display
 from jaxlife.reporting import tables
+from jaxlife.terminal import progress_bar
 
 
 class Output(NamedTuple):
@@ -26,3 +28,14 @@ class Output(NamedTuple):
             return tables.as_csv(table)
         write = {"table": Display.text, "markdown": tables.as_markdown, "latex": tables.as_latex}[form]
         return "\n\n".join(map(write, self.displays))
+
+
+def report_if_asked(options: Namespace, result: Any, **settings: Any) -> None:
+    """Write the file of --report, with these arguments of `write_report`."""
+    if options.report is None:
+        return
+    from jaxlife.reporting.report import write_report
+
+    with progress_bar("report", None):
+        write_report(options.report, result, source=getattr(options, "data", None), **settings)
+    say(f"Wrote {options.report}.")

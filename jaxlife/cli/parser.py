@@ -97,7 +97,7 @@ def make_parser() -> argparse.ArgumentParser:
             "reproduce per --only fits --format markdown",
         )
     )
-    command("families", "listings:families", "list the named families", "families")
+    _define_option(command("families", "listings:families", "list the named families", "families"))
     command("datasets", "listings:datasets", "list the bundled data sets", "datasets --format json")
     return parser
 
@@ -114,10 +114,17 @@ def _data_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _model_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--family", required=True, metavar="NAME", help="see 'jaxlife families'")
+    expression = "see 'jaxlife families'; or an expression, such as 'marshall_olkin(weibull)'"
+    parser.add_argument("--family", required=True, metavar="NAME", help=expression)
+    _define_option(parser)
     parser.add_argument("--fix", action="append", default=[], metavar="NAME=VALUE", help="hold parameters")
     parser.add_argument("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
     parser.add_argument("--seed", type=int, default=0, help="for random draws (default: 0)")
+
+
+def _define_option(parser: argparse.ArgumentParser) -> None:
+    text = "run this Python file, and use its families and generators by their variable names"
+    parser.add_argument("--define", action="append", default=[], metavar="FILE.py", help=text)
 
 
 def _report_option(parser: argparse.ArgumentParser) -> None:
@@ -127,6 +134,7 @@ def _report_option(parser: argparse.ArgumentParser) -> None:
 def _compare_options(parser: argparse.ArgumentParser) -> None:
     _data_options(parser)
     parser.add_argument("--families", metavar="NAMES", help="separated by commas, or 'all' (default: 11)")
+    _define_option(parser)
     criteria = ("aic", "aicc", "bic", "hqic")
     parser.add_argument("--criterion", choices=criteria, default="aic", help="to rank by (default: aic)")
     _report_option(parser)
@@ -156,6 +164,7 @@ def _simulate_options(parser: argparse.ArgumentParser) -> None:
     add("--start", choices=("truth", "search"), default="truth", help="of each fit (default: truth)")
     add("--checkpoint", metavar="DIR", help="keep finished chunks here; run again to resume")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+    _report_option(parser)
 
 
 def _posterior_options(parser: argparse.ArgumentParser) -> None:
@@ -166,6 +175,7 @@ def _posterior_options(parser: argparse.ArgumentParser) -> None:
     add("--draws", type=int, default=2000, help="for each chain (default: 2000)")
     add("--warmup", type=int, default=1000, help="for each chain (default: 1000)")
     add("--chains", type=int, default=4, help="(default: 4)")
+    _report_option(parser)
 
 
 def _reproduce_options(parser: argparse.ArgumentParser) -> None:

@@ -8,8 +8,8 @@ from typing import Any
 import jaxlife
 from jaxlife.bayes.posterior import posterior_columns
 from jaxlife.catalogue.registry import family as named_family
-from jaxlife.cli.inputs import assignments, chosen_family, load_data
-from jaxlife.cli.output import Output
+from jaxlife.cli.inputs import assignments, check_writable, chosen_family, load_data
+from jaxlife.cli.output import Output, report_if_asked
 from jaxlife.execution.cache import use_cache
 from jaxlife.inference.summaries import critical_value
 from jaxlife.inference.text import Display, columns_of, display_of
@@ -29,11 +29,13 @@ def simulate(options: Namespace) -> Output:
         raise ValueError(f"--sizes takes whole numbers, such as 15,30, but got {options.sizes!r}.") from None
     settings = {k: getattr(options, k) for k in ("reps", "seed", "level", "estimator", "start", "checkpoint")}
     censoring = _censoring(options.censoring)
+    check_writable(options.report, "")
     use_cache()
     with _executor(options.scheduler) as executor:
         truth = dists if len(dists) > 1 else dists[0]
         study = jaxlife.simulate(truth, sizes, censoring=censoring, executor=executor, **settings)
     del settings["checkpoint"]
+    report_if_asked(options, study)
     shown = display_of(study)
     payload = {"family": family.name, **settings, "table": records(columns_of(study)), "notes": shown.notes}
     return Output([shown], payload, Display("", columns_of(study), shown.notes))
@@ -67,12 +69,14 @@ def posterior(options: Namespace) -> Output:
     family = chosen_family(options)
     critical_value(options.level)
     priors = _priors(options.priors)
-    samples, _ = load_data(options)
+    check_writable(options.report, options.data)
+    samples, summary = load_data(options)
     (sample,) = samples.values()
     settings = {key: getattr(options, key) for key in ("draws", "warmup", "chains", "seed")}
     use_cache()
     with progress_bar("sampling", None):
         result = jaxlife.posterior(family, sample, priors=priors, **settings)
+    report_if_asked(options, result, summary=summary, level=options.level)
     columns = posterior_columns(result, options.level)
     payload = {
         "family": family.name,

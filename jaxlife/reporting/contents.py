@@ -87,7 +87,7 @@ def of_fit(fit: Fit, limits: Mapping[str, tuple] | None, settings: Settings) -> 
     tables.append(Display("Fit", _headed(measures), [], ".3f"))
     warnings = [] if fit.status == "converged" else [fit.message]
     warnings += cautions.about_fit(fit, LIVES)
-    highlights = _highlights(settings.lives([fit], [choice])[0], level) if fit.converged else []
+    highlights = life_highlights(settings.lives([fit], [choice])[0], level) if fit.converged else []
     basis = f"{note_on_lives(choice, level)} {_ASSUMPTION}"
     return Page(verdict, highlights, warnings, tables, pictures.of_fit(fit, level), [], basis)
 
@@ -140,7 +140,7 @@ def of_comparison(ranking: Comparison, settings: Settings) -> Page:
     warnings = [*cautions.about_ranking(ranking, name), *cautions.about_fit(leader, LIVES)]
     warnings += [note for note in ranking.notes if note not in remarks]
     basis = f"{note_on_lives(ours, level)} {_ASSUMPTION}"
-    return Page(verdict, _highlights(lives[0], level), warnings, tables, drawn, rest, basis)
+    return Page(verdict, life_highlights(lives[0], level), warnings, tables, drawn, rest, basis)
 
 
 def of_groups(batch: BatchFit, limits: Mapping[str, tuple] | None, settings: Settings) -> Page:
@@ -194,7 +194,8 @@ def _with_limits(numbers: Any) -> str:
     return estimate if estimate == "-" else f"{estimate} {limits}"
 
 
-def _highlights(lives: np.ndarray, level: float) -> list[tuple[str, str, str]]:
+def life_highlights(lives: np.ndarray, level: float) -> list[tuple[str, str, str]]:
+    """From a row of estimate, lower and upper for each of `LIVES`."""
     return [
         (
             f"{name} ({share:.0%} failed)",

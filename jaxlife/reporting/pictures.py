@@ -38,22 +38,22 @@ def of_fit(fit: Fit, level: float) -> list[Picture]:
         bands = "The curve's band is pointwise, by the delta method"
         bands += ", and rough with so few failures." if failures(fit.data) < FEW_FAILURES else "."
     return [
-        _picture(
+        picture(
             functools.partial(plot.survival, fit, level=level),
             f"Survival against time: the fitted {name} curve over the nonparametric estimate",
             "Survival. A good fit follows the steps, which assume no family. " + bands,
         ),
-        _picture(
+        picture(
             functools.partial(plot.weibull_paper, fit, level=level),
             f"The data and the fitted {name} curve on Weibull probability paper",
             "Weibull paper, which magnifies early failures. A good fit passes through the points. " + bands,
         ),
-        _picture(
+        picture(
             functools.partial(plot.density, fit),
             f"The fitted {name} density over a histogram",
             "Density. The bars allow for any censoring.",
         ),
-        _picture(
+        picture(
             functools.partial(plot.hazard, fit, level=level),
             f"The fitted {name} hazard rate against time",
             "Hazard: the failure rate of units still working. A rising curve means wear-out. " + bands,
@@ -68,7 +68,7 @@ def of_comparison(ranking: Comparison, level: float) -> list[Picture]:
     survival, paper, _, hazard = singly = of_fit(ranking.recommended, level)
     if len(ranking.fits) == 1:
         return singly
-    overlay = _picture(
+    overlay = picture(
         functools.partial(plot.comparison, ranking),
         "The densities of the leading families over a histogram",
         "The leading families, best first. The bars allow for any censoring.",
@@ -79,7 +79,7 @@ def of_comparison(ranking: Comparison, level: float) -> list[Picture]:
 def of_groups(names: Sequence[str], lives: Mapping[str, np.ndarray], level: float) -> list[Picture]:
     """For each kind of life, the groups in order. A row of `lives` is an estimate and its limits."""
     return [
-        _picture(
+        picture(
             functools.partial(_ranked, names, rows, life),
             f"{life} of each group with its limits, from the shortest to the longest",
             f"{life} of the groups that converged, with {level * 100:g}% limits, which may run off the plot.",
@@ -93,9 +93,7 @@ def of_groups(names: Sequence[str], lives: Mapping[str, np.ndarray], level: floa
 def _of_data(data: Any, level: float) -> list[Picture]:
     draw = functools.partial(plot.survival, data, level=level)
     return [
-        _picture(
-            draw, "The nonparametric estimate of survival against time", "Survival, from the data alone."
-        )
+        picture(draw, "The nonparametric estimate of survival against time", "Survival, from the data alone.")
     ]
 
 
@@ -122,7 +120,8 @@ def _shortened(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else f"{name[:half]}\N{HORIZONTAL ELLIPSIS}{name[-half + 1 :]}"
 
 
-def _picture(draw: Callable[..., Any], alt: str, caption: str, height: float = 3.6) -> Picture:
+def picture(draw: Callable[..., Any], alt: str, caption: str, height: float = 3.6) -> Picture:
+    """What `draw(ax=...)` draws."""
     figure, image = Figure(figsize=(4.8, height), layout="constrained"), io.BytesIO()
     try:
         draw(ax=figure.add_subplot())

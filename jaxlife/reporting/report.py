@@ -1,31 +1,54 @@
-"""One self-contained HTML page about a comparison, a fit or a batch of groups."""
+"""One self-contained HTML page about any result."""
 
+import functools
 import os
 import platform
 import warnings
 from collections.abc import Mapping
 from importlib import metadata, resources
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
 from jaxlife._version import __version__
 from jaxlife.atomic import write_atomically
-from jaxlife.errors import FitWarning
+from jaxlife.bayes.posterior import Posterior
+from jaxlife.bayes.ranking import PosteriorComparison
+from jaxlife.data.sample import Sample, describe_counts
+from jaxlife.errors import FitWarning, whole_number
 from jaxlife.inference.batch import BatchFit
 from jaxlife.inference.comparison import Comparison
 from jaxlife.inference.fit import Fit
-from jaxlife.reporting import contents
+from jaxlife.inference.summaries import critical_value
+from jaxlife.reporting import contents, other_pages
+from jaxlife.reporting.contents import Page, Settings
+from jaxlife.reporting.exports import tables_of
+from jaxlife.simulation.study import Study, design_of_study
+
+
+@functools.singledispatch
+def page_of(result: Any, limits: Mapping[str, tuple] | None, settings: Settings) -> Page:
+    """What the report says. A type that is not registered gets its tables alone."""
+    return Page("", [], [], tables_of(result), [], [])
+
+
+page_of.register(Fit, contents.of_fit)
+page_of.register(BatchFit, contents.of_groups)
+page_of.register(Comparison, lambda result, _, settings: contents.of_comparison(result, settings))
+page_of.register(Study, lambda result, *_: other_pages.of_study(result))
+page_of.register(Posterior, lambda result, _, settings: other_pages.of_posterior(result, settings))
+page_of.register(PosteriorComparison, lambda result, _, settings: other_pages.of_posteriors(result, settings))
 
 
 def write_report(
     path: str | os.PathLike,
-    result: Comparison | Fit | BatchFit,
+    result: Any,
     *,
-    source: str,
-    summary: str,
+    source: str | None = None,
+    summary: str | None = None,
     limits: Mapping[str, tuple] | None = None,
-    level: float = 0.95,
+    level: float | None = None,
     method: str | None = None,
     seed: int = 0,
 ) -> None:
@@ -34,21 +57,21 @@ def write_report(
     Args:
         path: the file to write.
         result: what to report on.
-        source: the name of the data.
-        summary: the plain-text account of what was read.
+        source: the name of the data, for the page's title.
+        summary: the plain-text account of what was read; by default, the counts of its units.
         limits: the limits of the parameters, as from `result.confint`; computed if left out.
         level: the confidence level of all limits.
         method: how the limits of the parameters were found. By default, as those of lives always are, by the
             method that suits the number of failures.
         seed: for any bootstrap.
     """
+    if isinstance(result, Study) and level not in (None, own := design_of_study(result).level):
+        raise ValueError(f"this study measured coverage at {own:g}; for another level, simulate again.")
+    settings = Settings(0.95 if level is None else level, method, whole_number("seed", seed, 0))
+    critical_value(settings.level)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        if isinstance(result, Comparison):
-            page = contents.of_comparison(result, contents.Settings(level, method, seed))
-        else:
-            build = contents.of_fit if isinstance(result, Fit) else contents.of_groups
-            page = build(result, limits, contents.Settings(level, method, seed))  # type: ignore[arg-type]
+        page = page_of(result, limits, settings)
     # The reader of the page needs these more than the terminal does.
     raised = [str(warning.message) for warning in caught if issubclass(warning.category, FitWarning)]
     environment = jinja2.Environment(
@@ -57,13 +80,29 @@ def write_report(
     template = resources.files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
     html = environment.from_string(template).render(
         page=page,
-        source="standard input" if source == "-" else Path(source).name if os.path.isfile(source) else source,
-        summary=summary,
+        source=_name_of(source),
+        summary=_account_of(result) if summary is None else summary,
         warnings=list(dict.fromkeys([*page.warnings, *raised])),
         versions=_versions(),
     )
     # A file name that is not valid Unicode must not cost the report.
     write_atomically(path, html.encode("utf-8", "replace"))
+
+
+def _name_of(source: str | None) -> str:
+    if source == "-":
+        return "standard input"
+    return Path(source).name if source and os.path.isfile(source) else source or ""
+
+
+def _account_of(result: Any) -> str:
+    if isinstance(result, Study):
+        dists = dict.fromkeys(repr(cell.dist) for cell in design_of_study(result).cells)
+        return f"Simulated from {' and '.join(dists)}."
+    if isinstance(result, BatchFit):
+        return f"{len(result):,} data sets."
+    data = getattr(result, "data", None)
+    return f"{describe_counts(data)}." if isinstance(data, Sample) else ""
 
 
 def _versions() -> dict[str, str]:

@@ -5,6 +5,7 @@ import io
 import json
 import math
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,10 @@ from jaxlife.terminal import printable
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _LATEX_WIDTH, _LATEX_ROWS = 76, 50  # characters and lines that fit the article class
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi "
+    "chi psi omega"
+)
 _LATEX = {
     **{symbol: rf"\{symbol}" for symbol in "&%$#_{}"},
     # After a line break, a bare [ or * would be read as its argument.
@@ -24,9 +29,17 @@ _LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    **{
+        unicodedata.lookup(f"GREEK SMALL LETTER {name.replace('lambda', 'lamda')}"): rf"$\{name}$"
+        for name in _GREEK.split()
+    },
 }
 _LATEX_HEADINGS = {
-    **{name: name.upper() for name in ("aic", "bic", "hqic", "ks", "ad", "se", "mse", "sd", "ess")},
+    **{name: name.upper() for name in ("aic", "bic", "hqic", "ks", "ad", "se", "mse", "rmse", "sd", "ess")},
+    **{name: name.replace("_", " ") for name in ("relative_error", "hpd_lower", "hpd_upper")},
+    "bias_mcse": "MCSE of bias",
+    "p_value": "$p$",
+    "p_ignoring_estimation": "$p$ ignoring estimation",
     "aicc": "AICc",
     "cvm": "CvM",
     "a_star": "$A^*$",
@@ -74,10 +87,10 @@ def as_markdown(display: Display) -> str:
     rule = [":--" if is_text else "--:" for is_text in display.text_columns()]
     rows = [map(escaped, display.columns), rule, *(map(escaped, row) for row in display.rows())]
     table = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    return "\n\n".join([escaped(display.title), table, *map(escaped, display.notes)])
+    return "\n\n".join(filter(None, [escaped(display.title), table, *map(escaped, display.notes)]))
 
 
-def as_latex(display: Display) -> str:
+def as_latex(display: Display, label: str | None = None) -> str:
     """Table environments that need no package and fit a page: wide ones stacked, long ones continued."""
     rows = display.rows()
     parts = _latex_parts(display, rows)
@@ -87,7 +100,8 @@ def as_latex(display: Display) -> str:
             [
                 r"\begin{table}[ht]",
                 r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-                rf"\caption{{{_latex_text(display.title)}{' (continued)' if first else ''}}}",
+                rf"\caption{{{_latex_text(display.title)}{' (continued)' if first else ''}}}"
+                + (rf"\label{{{label}}}" if label and not first else ""),
                 "\n\\par\\medskip\n".join(
                     _tabular(display, rows[first : first + length], part) for part in parts
                 ),
@@ -100,12 +114,17 @@ def as_latex(display: Display) -> str:
 
 
 def _latex_parts(display: Display, rows: list[list[str]]) -> list[list[int]]:
-    """Groups of columns that fit the line, each led by the first column."""
+    """Groups of columns that fit the line, each led by the columns that tell the rows apart."""
     widths = [max(map(len, column)) + 2 for column in zip(display.columns, *rows, strict=True)]
-    parts = [[0]]
-    for column in range(1, len(widths)):
-        if len(parts[-1]) > 1 and sum(widths[i] for i in (*parts[-1], column)) > _LATEX_WIDTH:
-            parts.append([0])
+    keys = 1
+    while len({tuple(row[:keys]) for row in rows}) < len(rows) and keys < len(widths):
+        if sum(widths[: keys + 1]) > 0.8 * _LATEX_WIDTH:
+            break
+        keys += 1
+    parts = [list(range(keys))]
+    for column in range(keys, len(widths)):
+        if len(parts[-1]) > keys and sum(widths[i] for i in (*parts[-1], column)) > _LATEX_WIDTH:
+            parts.append(list(range(keys)))
         parts[-1].append(column)
     return parts
 
