@@ -1,5 +1,7 @@
 """Profile likelihoods of quantities: batches of climbs with a gauge's reading held by a penalty."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,13 +10,13 @@ import numpy as np
 from jaxlife.chains.model import Model
 from jaxlife.estimation.climbs import Search, best_end
 from jaxlife.estimation.effort import start_count
-from jaxlife.estimation.walk import Held, Limits, Route, off_the_ends, walk_out
+from jaxlife.estimation.walk import Held, Limits, Route, Terrain, off_the_ends, walk_out
 from jaxlife.solver.coordinates import coefficients
 from jaxlife.solver.penalty import Area, Gauge
 from jaxlife.solver.status import LARGEST_LOG, Estimates
 
 _STIFFNESS = 100.0  # of the penalty, over the curvature of the profile
-_ITERATIONS = 300
+ITERATIONS = 300
 _RECENTRINGS = 10
 _STEP = 1e-4
 _LARGEST_READING = 8.0  # the asinh of a score whose exponential is far beyond float64
@@ -70,7 +72,6 @@ def linearised(model: Model, estimates: Estimates, targets: Targets) -> tuple[np
     return centre[:, 0], np.where(usable, se, 0.1), np.where(usable[:, None], tangent, 0.0)
 
 
-@np.errstate(all="ignore")
 def held_maximum(
     run: Search,
     targets: Targets,
@@ -81,21 +82,42 @@ def held_maximum(
 ) -> Held:
     """The log-likelihood maximised with each target's reading at `aim`.
 
-    This is the augmented Lagrangian method: a moderate penalty, re-centred until the reading is right.
     Without `origins` a lane gets the family's scattered starts.
     """
     gauge, owners, place, _ = targets
     if origins is None:
         origins = run.subset(owners).scattered(start_count(run.family))
-    held, unit = replace(run, task=replace(run.task, penalty=gauge)), run.block.weight_unit[owners]
-    loglik, position = np.full(len(owners), -np.inf), origins[:, -1].copy()
+    held = replace(run, task=replace(run.task, penalty=gauge))
+
+    def climb(lanes: np.ndarray, origins: np.ndarray, pull: np.ndarray) -> tuple[Any, np.ndarray]:
+        probe = np.column_stack([pull, place[lanes]])
+        end = best_end(held.climb(origins, ITERATIONS, owners[lanes], None, probe))
+        return end, read(gauge, run.task.model, end.unconstrained, place[lanes])
+
+    return with_reading_at(climb, aim, np.minimum(se, 1.0), run.block.weight_unit[owners], origins, tolerance)
+
+
+@np.errstate(all="ignore")
+def with_reading_at(
+    climb: Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[Any, np.ndarray]],
+    aim: np.ndarray,
+    se: np.ndarray,
+    unit: np.ndarray,
+    origins: np.ndarray,
+    tolerance: float,
+) -> Held:
+    """The augmented Lagrangian method: a moderate penalty, re-centred until the reading is right.
+
+    `climb` takes some lanes, their origins, and the centre and stiffness of their penalties. It gives each
+    one's best end, and the reading there.
+    """
+    loglik, position = np.full(len(aim), -np.inf), origins[:, -1].copy()
     unconstrained = np.full(position.shape, np.nan)
-    stiffness, shift = _STIFFNESS / np.minimum(se, 1.0) ** 2, np.zeros(len(owners))
-    lanes, last_gap = np.arange(len(owners)), np.full(len(owners), np.inf)
+    stiffness, shift = _STIFFNESS / se**2, np.zeros(len(aim))
+    lanes, last_gap = np.arange(len(aim)), np.full(len(aim), np.inf)
     for _ in range(_RECENTRINGS):
-        probe = np.column_stack([aim + shift, stiffness / unit, place])[lanes]
-        end = best_end(held.climb(origins, _ITERATIONS, owners[lanes], None, probe))
-        gap = read(gauge, run.task.model, end.unconstrained, place[lanes]) - aim[lanes]
+        end, reading = climb(lanes, origins, np.column_stack([aim + shift, stiffness / unit])[lanes])
+        gap = reading - aim[lanes]
         # Take the penalty out again, and carry the profile over the remaining gap along its slope.
         value = -end.loss * unit[lanes] + stiffness[lanes] * (shift[lanes] ** 2 - gap**2) / 2
         found = np.isfinite(value)
@@ -111,12 +133,20 @@ def held_maximum(
     return Held(loglik, position, unconstrained)
 
 
-@np.errstate(all="ignore")
 def quantity_limits(
     run: Search, estimates: Estimates, targets: Targets, side: np.ndarray, critical: np.ndarray
 ) -> Limits:
     """One limit for each target: of its reading, or for a quantile of its log time."""
-    model, level = run.task.model, targets.level
+    route = quantity_route(run.task.model, estimates, targets, side, functools.partial(held_maximum, run))
+    return walk_out(Terrain.of(run), estimates, route, critical)
+
+
+@np.errstate(all="ignore")
+def quantity_route(
+    model: Model, estimates: Estimates, targets: Targets, side: np.ndarray, hold: Callable[..., Held]
+) -> Route:
+    """The route to each target's limit. `hold` takes the arguments of `held_maximum` after its first."""
+    level = targets.level
     estimate, reading_se, tangent = linearised(model, estimates, targets)
     se, extent = reading_se, _LARGEST_READING
     if level is not None:
@@ -138,9 +168,8 @@ def quantity_limits(
         if level is not None:
             some.place[:, 0] = values
         aim = values if level is None else level[lanes]
-        return held_maximum(run, some, aim, reading_se[lanes], origins, tolerance)
+        return hold(some, aim, reading_se[lanes], origins, tolerance)
 
-    route = Route(
+    return Route(
         maximum, targets.owners, side, estimate, se, tangent, np.full(len(se), extent), is_quantity=True
     )
-    return walk_out(run, estimates, route, critical)

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxlife.estimation.climbs import Reached, Search, best_end
 from jaxlife.estimation.effort import start_count
-from jaxlife.estimation.walk import Held, Limits, Route, walk_out
+from jaxlife.estimation.walk import Held, Limits, Route, Terrain, walk_out
 from jaxlife.solver.status import LARGEST_LOG, Estimates
 
 _ITERATIONS = 600
@@ -75,4 +75,4 @@ def parameter_limits(
         tangent=np.nan_to_num(estimates.covariance[owners, :, which] / variance[:, None]),
         extent=np.where(real, 1e300, LARGEST_LOG),
     )
-    return walk_out(run, estimates, route, critical)
+    return walk_out(Terrain.of(run), estimates, route, critical)

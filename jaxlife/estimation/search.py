@@ -1,6 +1,6 @@
 """Run the search on the host, for a job too small to be worth compiling it whole."""
 
-import functools
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +14,12 @@ from jaxlife.estimation.hinted import hints_for
 from jaxlife.execution.small_jobs import host_runner
 from jaxlife.solver import search as solver
 from jaxlife.solver.block import Block
-from jaxlife.solver.climb import uncompiled
+from jaxlife.solver.climb import Queue, uncompiled
 from jaxlife.solver.objective import Task
 from jaxlife.solver.rows import put, take
 from jaxlife.solver.status import Estimates
+
+_SHORT = 30  # evaluations; a longer climb is better compiled
 
 
 def first_effort(
@@ -57,7 +59,11 @@ def without_compiling(family: Family, task: Task, block: Block) -> Estimates | N
     """The maximum of one data set, if the family has only one and a short climb on NumPy reaches it."""
     if not definition(family).unimodal:
         return None
-    goal, runner = goal_for(family, task, solver.Effort()), functools.partial(uncompiled, task)
+
+    def runner(rows: Any, queue: Queue) -> Any:
+        return uncompiled(task, rows, queue._replace(iterations=min(queue.iterations, _SHORT)))
+
+    goal = goal_for(family, task, solver.Effort())
     estimates = solver.search(goal, runner, block, pinned_values(family)).estimates
     return estimates if estimates.converged.all() else None
 

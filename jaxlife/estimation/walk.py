@@ -41,6 +41,21 @@ class Route(NamedTuple):
     is_quantity: bool = False
 
 
+class Terrain(NamedTuple):
+    """What a walk needs to know of the data sets and their coordinates."""
+
+    model: Model
+    centre: np.ndarray
+    units: np.ndarray
+    unimodal: bool
+
+    @classmethod
+    def of(cls, run: Search) -> "Terrain":
+        """The terrain of a search."""
+        units = run.block.rows.weight.sum(axis=1) * run.block.weight_unit
+        return cls(run.task.model, run.block.centre, units, definition(run.family).unimodal)
+
+
 class Limits(NamedTuple):
     """Where each lane ended. A limit that does not exist is infinite, and so is one that was `lost`."""
 
@@ -71,11 +86,11 @@ def with_way_back(model: Model, origins: np.ndarray) -> np.ndarray:
     return np.concatenate([origins, inside], axis=1)
 
 
-def walk_out(run: Search, estimates: Estimates, route: Route, critical: np.ndarray) -> Limits:
+def walk_out(terrain: Terrain, estimates: Estimates, route: Route, critical: np.ndarray) -> Limits:
     """The values at which the root of the deviance is `critical`."""
-    walk = _Walk.begin(run, estimates, route, critical)
+    walk = _Walk.begin(terrain, estimates, route, critical)
     walk.follow()
-    if not definition(run.family).unimodal:
+    if not terrain.unimodal:
         for _ in range(3):
             if not walk.jump_to_higher_ridges():
                 break
@@ -87,7 +102,7 @@ def walk_out(run: Search, estimates: Estimates, route: Route, critical: np.ndarr
 class _Walk:
     """It steps outward from the maximum, then closes in by the secant method."""
 
-    run: Search
+    terrain: Terrain
     route: Route
     critical: np.ndarray
     sign: np.ndarray
@@ -105,18 +120,18 @@ class _Walk:
 
     @classmethod
     @np.errstate(invalid="ignore")
-    def begin(cls, run: Search, fit: Estimates, route: Route, cut: np.ndarray) -> "_Walk":
-        owners, model = route.owners, run.task.model
+    def begin(cls, terrain: Terrain, fit: Estimates, route: Route, cut: np.ndarray) -> "_Walk":
+        owners, model = route.owners, terrain.model
         origin, at_end = off_the_ends(route.estimate), np.isinf(route.estimate)
         # A low level, or a strong bias, puts a limit on the far side of the estimate.
         sign, cut = np.where(cut < 0, -route.side, route.side), np.maximum(np.abs(cut), 1e-4)
-        peak, centre = fit.unconstrained[owners], run.block.centre[owners]
+        peak, centre = fit.unconstrained[owners], terrain.centre[owners]
         position, nudge = position_of(model, peak, centre), 1e-4 * route.se[:, None]
         nudged = position_of(model, peak + route.tangent * sign[:, None] * nudge, centre)
         beyond = (sign * route.estimate >= route.extent) | np.isinf(cut)
         first = np.minimum(cut * route.se, np.maximum(1.0, route.se / 100))
         return cls(
-            run,
+            terrain,
             route,
             cut,
             sign,
@@ -149,15 +164,14 @@ class _Walk:
     def follow(self) -> None:
         outer = np.full(len(self.origin), np.inf)
         last, last_excess = self.inner.copy(), self.inner_excess.copy()
-        reach, block = self.route.extent - self.sign * self.origin, self.run.block
-        units = (block.rows.weight.sum(axis=1) * block.weight_unit)[self.route.owners]
-        noise = 1e-14 * (np.abs(self.peak) + units)
+        reach = self.route.extent - self.sign * self.origin
+        noise = 1e-14 * (np.abs(self.peak) + self.terrain.units[self.route.owners])
         for _ in range(_ROUNDS):
             if not (lanes := np.flatnonzero(self.going)).size:
                 return
             tried, here = self.distance[lanes], self.position[lanes]
             ahead = here + self.drift[lanes] * (tried - self.inner[lanes])[:, None]
-            origins = with_way_back(self.run.task.model, np.stack([ahead, here], axis=1))
+            origins = with_way_back(self.terrain.model, np.stack([ahead, here], axis=1))
             excess, position = self.measure(lanes, origins)
             inside = excess < 0
             levelled = (np.abs(excess - self.inner_excess[lanes]) < 1e-6) & (self.inner[lanes] > 8)

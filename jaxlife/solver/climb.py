@@ -16,12 +16,11 @@ from jax import lax
 
 from jaxlife.numerics.backend import namespace
 from jaxlife.solver.convergence import Point, judge, largest, tolerances, total
-from jaxlife.solver.objective import Problem, Task, evaluate, total_loss
+from jaxlife.solver.objective import Problem, Task
 from jaxlife.solver.optimizers import Progress
-from jaxlife.solver.rows import Rows, take, take_sets
+from jaxlife.solver.rows import Rows, take
 
 EDGE = 690.0  # a search coordinate past this is about to overflow
-_SHORT = 30  # evaluations
 
 
 class Queue(NamedTuple):
@@ -81,13 +80,20 @@ def in_turn(task: Task, rows: Rows, queue: Queue, count: Any) -> Any:
     return lax.fori_loop(np.int32(0), count, make, jnp.zeros((len(queue.start), len(blank)), blank.dtype))
 
 
-def uncompiled(task: Task, rows: Rows, queue: Queue) -> End:
-    """Make a single short climb on NumPy. One that has not ended by then is left where it is."""
-    climbs, queue = _begin(task, queue.start.T), queue._replace(iterations=min(queue.iterations, _SHORT))
-    while True:
-        climbs, done, end = _step(task, rows, queue.problem, queue, climbs)
-        if done.all():
-            return unpack(end.T, len(climbs.trial))
+def uncompiled(task: Task, rows: Any, queue: Queue) -> End:
+    """Make all the climbs together on NumPy, dropping each lane as it ends."""
+    count, size = queue.start.shape
+    records, jobs = (
+        np.tile(blank_record(size), (count, 1)),
+        np.flatnonzero(~np.isnan(queue.start).any(axis=1)),
+    )
+    climbs, problem = _begin(task, queue.start[jobs].T), take(queue.problem, jobs)
+    while jobs.size:
+        climbs, done, end = _step(task, rows, problem, queue, climbs)
+        if done.any():
+            records[jobs[done]] = end.T[done]
+            jobs, climbs, problem = jobs[~done], take(climbs, (..., ~done)), take(problem, ~done)
+    return unpack(records, size)
 
 
 def side_by_side(task: Task, widths: tuple[int, ...], rows: Rows, queue: Queue) -> tuple[Any, Any]:
@@ -146,16 +152,16 @@ def _step(
     """
 
     def loss_alone(lane: Any, position: Any) -> Any:
-        return total_loss(task, rows, take(problem, lane[None]), list(position[:, None, None]))[0]
+        return task.loss(rows, take(problem, lane[None]), position[:, None])[0]
 
     xp = namespace(climbs.trial)
-    trial, previous = evaluate(task, rows, problem, climbs.trial), climbs.best
+    trial, previous = task.evaluate(rows, problem, climbs.trial), climbs.best
     finite = xp.isfinite(trial.loss + total(trial.gradient) + total(total(trial.hessian)))
     rounding = tolerances(trial.loss.dtype).rounding * (1 + xp.abs(trial.loss))
     accepted = finite & (trial.loss <= previous.loss + rounding)
     best = jax.tree.map(functools.partial(xp.where, accepted), trial, previous)
     verdict = judge(best, queue.slack)
-    weight = take_sets(rows, problem.owner).weight.sum(axis=1)
+    weight = task.total_weight(rows, problem)
     progress = Progress(previous, trial, accepted, best, verdict, loss_alone, weight, queue.slack)
     following, memory, stuck = task.optimizer.propose(climbs.memory, progress)
     finished = verdict.settled | stuck | ~xp.isfinite(best.loss) | (largest(xp.abs(best.position)) > EDGE)

@@ -3,6 +3,7 @@
 The last axis of every array runs over lanes.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 from jaxlife.chains.model import Model
 from jaxlife.numerics.backend import namespace
 
+_WRITTEN_OUT = 12  # the algebra of more parameters than this is left to a library
 _NEAR_THE_END = 8.0  # on the logit scale of a closed range
 
 
@@ -61,16 +63,20 @@ def identity(vector: Any) -> np.ndarray:
 
 def diagonal(matrix: Any) -> Any:
     """The diagonal, without the gather that `jnp.diagonal` compiles to."""
+    if len(matrix) > _WRITTEN_OUT:
+        return namespace(matrix).diagonal(matrix, axis1=0, axis2=1).T
     return namespace(matrix).stack([matrix[i, i] for i in range(len(matrix))])
 
 
 def total(array: Any) -> Any:
     """The sum over a short first axis, written out so that it fuses and vectorises over the lanes."""
-    return sum(array[1:], array[0])
+    return array.sum(axis=0) if len(array) > _WRITTEN_OUT else sum(array[1:], array[0])
 
 
 def largest(array: Any) -> Any:
     """The maximum over a short first axis, likewise."""
+    if len(array) > _WRITTEN_OUT:
+        return array.max(axis=0)
     xp, result = namespace(array), array[0]
     for row in array[1:]:
         result = xp.maximum(result, row)
@@ -89,6 +95,11 @@ def invert(matrix: Any) -> tuple[Any, Any]:
     Weibull likelihood.
     """
     xp, size = namespace(matrix), len(matrix)
+    if size > _WRITTEN_OUT:
+        scale = 1 / xp.sqrt(xp.abs(diagonal(matrix)))
+        values, axes = _eigen(matrix * scale * scale[:, None])
+        inverse = xp.moveaxis((axes / values[:, None]) @ xp.swapaxes(axes, 1, 2), 0, -1)
+        return inverse * scale * scale[:, None], values[:, 0] > 0
     definite: Any = True
     for i in range(size):
         pivot, is_pivot = matrix[i, i], (np.arange(size) == i)[:, None]
@@ -99,8 +110,35 @@ def invert(matrix: Any) -> tuple[Any, Any]:
     return -matrix, definite
 
 
-def factorised(matrix: Any, shift: Any) -> tuple[Callable[[Any], list[Any]], Any]:
-    """A solver for the matrix with `shift` added to its diagonal, and whether that is positive definite."""
+def _eigen(matrix: Any) -> tuple[Any, Any]:
+    """Rising eigenvalues and their axes, lanes first. The values are NaN unless the matrix is finite."""
+    xp, finite = namespace(matrix), namespace(matrix).isfinite(matrix).all(axis=(0, 1))
+    values, axes = xp.linalg.eigh(xp.moveaxis(xp.where(finite, matrix, identity(matrix)), -1, 0))
+    return xp.where(finite[:, None], values, np.nan), axes
+
+
+def shifted_solver(matrix: Any) -> Callable[[Any], tuple[Callable[[Any], Any], Any]]:
+    """For a shift of the diagonal: a solver for the matrix, and whether that is positive definite."""
+    if len(matrix) <= _WRITTEN_OUT:
+        return functools.partial(_factorised, matrix)
+    values, axes = _eigen(matrix)
+
+    def with_shift(shift: Any) -> tuple[Callable[[Any], Any], Any]:
+        def solve(vector: Any) -> Any:
+            along = (vector.T[:, None] @ axes)[:, 0] / (values + shift[:, None])
+            return (axes @ along[..., None])[..., 0].T
+
+        return solve, values[:, 0] + shift > 0
+
+    return with_shift
+
+
+def squared(vector: Any) -> Any:
+    """The squared length of a solver's result, which for a small matrix is a list."""
+    return total([x * x for x in vector] if isinstance(vector, list) else vector * vector)
+
+
+def _factorised(matrix: Any, shift: Any) -> tuple[Callable[[Any], list[Any]], Any]:
     size = len(matrix)
     entry = {
         (i, j): matrix[i, j] + shift if i == j else matrix[i, j] for i in range(size) for j in range(i + 1)

@@ -41,6 +41,18 @@ class Task:
         """Whether the family or the optimizer holds code from outside jaxlife."""
         return self.model.runs_user_code or isinstance(self.optimizer, Optax)
 
+    def evaluate(self, rows: Any, problem: "Problem", position: Any) -> Point:
+        """The loss and two derivatives in each lane."""
+        return evaluate(self, rows, problem, position)
+
+    def loss(self, rows: Any, problem: "Problem", position: Any) -> Any:
+        """The loss alone."""
+        return total_loss(self, rows, problem, list(position[:, :, None]))
+
+    def total_weight(self, rows: Any, problem: "Problem") -> Any:
+        """Of the rows in each lane."""
+        return take_sets(rows, problem.owner).weight.sum(axis=1)
+
 
 class Problem(NamedTuple):
     """What each lane is climbing on. The first axis runs over lanes."""
@@ -52,16 +64,23 @@ class Problem(NamedTuple):
 
 
 def evaluate(task: Task, rows: Rows, problem: Problem, position: Any) -> Point:
-    """The loss and two derivatives. A coordinate that cannot move gets unit curvature and no slope."""
+    """The loss and two derivatives."""
     xp = namespace(position)
     size = len(position)
     jet = as_jet(total_loss(task, rows, problem, variables([u[:, None] for u in position])))
     zero = xp.zeros_like(jet.value)
     gradient = xp.stack([jet.first.get(i, zero) for i in range(size)])
     entries = [jet.second.get((min(i, j), max(i, j)), zero) for i in range(size) for j in range(size)]
+    hessian = xp.stack(entries).reshape(size, size, -1)
+    return held_still(task, problem, Point(position, jet.value, gradient, hessian))
+
+
+def held_still(task: Task, problem: Problem, point: Point) -> Point:
+    """The point with unit curvature and no slope in each coordinate that cannot move."""
+    xp, (position, loss, gradient, hessian) = namespace(point), point
     free = xp.isnan(problem.pinned).T & ~at_closed_end(task.model, position, gradient)
-    hessian = xp.where(free[:, None] & free, xp.stack(entries).reshape(size, size, -1), identity(position))
-    point = Point(position, jet.value, xp.where(free, gradient, 0.0), hessian)
+    hessian = xp.where(free[:, None] & free, hessian, identity(position))
+    point = Point(position, loss, xp.where(free, gradient, 0.0), hessian)
     return jax.tree.map(lambda part: part.astype(position.dtype), point)
 
 
@@ -73,7 +92,7 @@ def total_loss(task: Task, rows: Rows, problem: Problem, position: Sequence[Numb
 
     def loss(rows: Rows) -> Number:
         terms = ESTIMATORS[task.estimator].terms(functools.partial(model.at, parameters), rows)
-        return _summed(terms * xp.broadcast_to(-rows.weight, (len(problem.centre), rows.time.shape[1])), 1)
+        return summed(terms * xp.broadcast_to(-rows.weight, (len(problem.centre), rows.time.shape[1])), 1)
 
     def loss_of_block(index: Any) -> Number:
         return loss(jax.tree.map(lambda c: _block_of(c, problem.owner, index), rows))
@@ -82,9 +101,9 @@ def total_loss(task: Task, rows: Rows, problem: Problem, position: Sequence[Numb
     if xp is np or length <= ROW_BLOCK or length % ROW_BLOCK:
         total = loss(take_sets(rows, problem.owner))
     else:
-        total = _summed(lax.map(loss_of_block, jnp.arange(length // ROW_BLOCK)), 0)
+        total = summed(lax.map(loss_of_block, jnp.arange(length // ROW_BLOCK)), 0)
     return (
-        total if task.penalty is None else total + _summed(task.penalty(model, parameters, problem.probe), 1)
+        total if task.penalty is None else total + summed(task.penalty(model, parameters, problem.probe), 1)
     )
 
 
@@ -95,7 +114,7 @@ def _block_of(column: Any, owner: Any, index: Any) -> Any:
     return blocks[owner if len(column) > 1 else np.zeros(1, np.int32), index]
 
 
-def _summed(terms: Number, axis: int) -> Number:
+def summed(terms: Number, axis: int) -> Number:
     if not isinstance(terms, Jet):
         return terms.sum(axis)
     # All the derivatives are summed in one pass. The loss is summed apart: that makes XLA store the

@@ -18,10 +18,11 @@ from jaxlife.numerics.backend import cond, namespace, while_loop
 from jaxlife.solver.convergence import (
     Point,
     Verdict,
-    factorised,
     identity,
     invert,
     largest,
+    shifted_solver,
+    squared,
     times,
     tolerances,
     total,
@@ -208,15 +209,15 @@ def _damped(hessian: Any, gradient: Any, radius: Any, needless: Any, hasty: Any)
     ample = slope / radius + total(total(xp.abs(hessian)))
     unit = identity(gradient)
     hessian = (hessian + unit * xp.abs(hessian) * tolerances(gradient.dtype).rounding) / ample
-    gradient = gradient / ample
+    gradient, with_shift = gradient / ample, shifted_solver(hessian)
     factors = xp.asarray(np.exp(-_DAMPING_SPAN * 0.5 ** np.arange(1, 1 + _BISECTIONS)), gradient.dtype)
     most = xp.where(hasty, _HASTY_BISECTIONS, _BISECTIONS)
 
     def bisect(state: tuple) -> tuple:
         index, enough, arrived = state
         less = enough * factors[index]
-        solve, definite = factorised(hessian, less)
-        square = total([x * x for x in solve(gradient)]) / (radius * radius)
+        solve, definite = with_shift(less)
+        square = squared(solve(gradient)) / (radius * radius)
         inside = definite & (square <= 1) & ~arrived
         return index + 1, xp.where(inside, less, enough), arrived | (inside & (square > _NEAR_ENOUGH**2))
 
@@ -224,9 +225,9 @@ def _damped(hessian: Any, gradient: Any, radius: Any, needless: Any, hasty: Any)
     _, damping, arrived = while_loop(lambda state: (state[0] < most) & ~state[2].all(), bisect, first)
     # In haste a step may still be short. Less damping would bend it towards its softest axis, so that is how
     # it reaches the radius. A careful climb does not risk that, as it can overshoot onto a plateau.
-    solve, _ = factorised(hessian, damping)
-    step = xp.stack(solve(-gradient))
-    bend = xp.stack(solve(step)) * damping
+    solve, _ = with_shift(damping)
+    step = xp.asarray(solve(-gradient))
+    bend = xp.asarray(solve(step)) * damping
     along, room = total(step * bend), radius * radius - total(step * step)
     reach = room / (along + xp.sqrt(along * along + total(bend * bend) * room))
     further = step + xp.minimum(reach, _MOST_BEND) * bend

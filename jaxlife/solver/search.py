@@ -72,7 +72,7 @@ def search(goal: Goal, run: Runner, block: Block, pinned: Any, start: Any = None
         around = [home[:, None] + offsets] + [first[:, None] + offsets[: len(offsets) // 2]] * (
             start is not None
         )
-        scouted = _scout(goal, run, rows, problem, xp.concatenate(around + best, axis=1), home)
+        scouted = scout(goal, run, rows, problem, xp.concatenate(around + best, axis=1), home)
         # A stand-in can lack a shallow maximum that all the data have, so one climb starts afresh.
         finalists, origins = ([first[:, None]] * bool(effort.stand_in) + [each] for each in scouted)
     elif effort.warm_up:
@@ -105,7 +105,7 @@ def _given_start(task: Task, problem: Problem, home: Any, start: Any) -> Any:
     return to_search(task.model, chosen, problem.centre)
 
 
-def _scout(goal: Goal, run: Runner, rows: Rows, problem: Problem, origins: Any, home: Any) -> tuple[Any, Any]:
+def scout(goal: Goal, run: Runner, rows: Rows, problem: Problem, origins: Any, home: Any) -> tuple[Any, Any]:
     """The distinct ends that deserve a full climb, NaN in spare places, and where each set out from."""
     xp, effort = namespace(origins), goal.effort
     iterations, slack, window = goal.task.optimizer.iterations // 3, 0.0, np.inf

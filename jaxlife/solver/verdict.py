@@ -55,8 +55,10 @@ class Findings(NamedTuple):
     diagnosis: Diagnosis
 
 
-def conclude(task: Task, problem: Problem, ends: End, origins: Any, home: Any, unit: Any) -> Findings:
-    """Report each data set's best interior maximum, or why it has none."""
+def conclude(
+    task: Task, problem: Problem, ends: End, origins: Any, home: Any, unit: Any, read: Any = None
+) -> Findings:
+    """Report each data set's best interior maximum, or why it has none. `read` replaces `in_parameters`."""
     xp = namespace(home)
     least = ends.loss.min(axis=1, keepdims=True)
     leader = (ends.loss <= least + SAME_LOSS).argmax(axis=1)
@@ -67,7 +69,7 @@ def conclude(task: Task, problem: Problem, ends: End, origins: Any, home: Any, u
     diagnosis = _diagnose(highest, xp.where(free, origin, 0.0), xp.where(free, home.T, 0.0))
     beaten = ~found | (chosen.loss > highest.loss + _HIGHER + 1e-11 * abs(highest.loss))
 
-    unconstrained, covariance = in_parameters(task, problem, chosen.position, chosen.inverse)
+    unconstrained, covariance = (read or in_parameters)(task, problem, chosen.position, chosen.inverse)
     at_limit = found & at_closed_end(task.model, chosen.position, chosen.gradient)
     unconstrained = xp.where(at_limit, chosen.position * np.inf, unconstrained)
     logs = np.array([not (domain.real or domain.closed) for domain in task.model.domains])[:, None]
