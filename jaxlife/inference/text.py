@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxlife.inference.exporting import Exportable
 from jaxlife.terminal import printable
 
 
@@ -53,7 +54,7 @@ class Display(NamedTuple):
         return f"<div><p><strong>{html.escape(self.title)}</strong></p>{table}{notes}</div>"
 
 
-class Displayed:
+class Displayed(Exportable):
     """Gives a result its `repr` and its notebook form."""
 
     def _display(self) -> Display:
