@@ -26,6 +26,7 @@ from jaxlife.data.columns import (
     says_something,
     warn_of_shuffled_labels,
 )
+from jaxlife.data.schemes import Scheme, hybrid_rows
 from jaxlife.errors import DataError
 from jaxlife.numerics.backend import holds_jax, namespace
 
@@ -69,7 +70,7 @@ class Sample:
     weights: Any
     _kinds: Kinds
     _cutoff: Any = None
-    _removals: np.ndarray | None = None
+    _scheme: Scheme | None = None  # not part of the pytree
 
     def __init__(
         self, time: Any, event: Any = None, entry: Any = None, weights: Any = None, cutoff: Any = None
@@ -137,9 +138,19 @@ class Sample:
         sample = cls(
             np.append(times, times[some]), event, None, np.append(np.ones(len(times)), removed[some])
         )
-        vars(sample)["_removals"] = removals = removed.astype(np.int64)
-        removals.flags.writeable = False
-        return sample
+        return with_scheme(sample, Scheme(tuple(map(int, removed))))
+
+    @classmethod
+    def hybrid(cls, times: Any, n: int, *, time: float, failures: int) -> Sample:
+        """The failure `times` in a test of `n` units that stops at `time`, or sooner at failure `failures`.
+
+        Bootstraps repeat that plan.
+
+        >>> jl.Sample.hybrid([0.2, 0.8], 10, time=1.0, failures=5)
+        Sample(n = 10: 2 failed, 8 right-censored)
+        """
+        (ends, event, weights), scheme = hybrid_rows(times, n, time, failures)
+        return with_scheme(cls(ends, event, weights=weights), scheme)
 
     def _fill(self, lower: Any, upper: Any, entry: Any, weights: Any, cutoff: Any, possible: Kinds) -> None:
         cut, shape = cutoff is not None, lower.shape
@@ -185,7 +196,7 @@ class Sample:
     @property
     def removals(self) -> np.ndarray | None:
         """For a `progressive` sample, the units withdrawn at each failure in order; otherwise None."""
-        return self._removals
+        return np.array(self._scheme.removals) if self._scheme and self._scheme.removals else None
 
     @property
     def n(self) -> Any:
@@ -245,6 +256,17 @@ class Sample:
 def kinds_of(sample: Sample) -> Kinds:
     """Which likelihood terms a sample needs."""
     return sample._kinds
+
+
+def scheme_of(sample: Sample) -> Scheme | None:
+    """How the test was planned to end, if that is known."""
+    return sample._scheme
+
+
+def with_scheme(sample: Sample, scheme: Scheme | None) -> Sample:
+    """A sample that has just been built, marked with its test's plan."""
+    vars(sample)["_scheme"] = scheme
+    return sample
 
 
 def columns_in(sample: Sample) -> Columns:

@@ -14,7 +14,8 @@ from jaxlife._version import __version__
 from jaxlife.atomic import write_atomically
 from jaxlife.catalogue.family import Family
 from jaxlife.catalogue.registry import family as named_family
-from jaxlife.data.sample import Sample, columns_in, kinds_of
+from jaxlife.data.sample import Sample, columns_in, kinds_of, scheme_of
+from jaxlife.data.schemes import Scheme
 from jaxlife.distributions.definition import definition, names_of
 from jaxlife.errors import DataError, require_choice
 from jaxlife.solver.estimators import ESTIMATORS
@@ -121,21 +122,26 @@ def _parse(record: dict, supplied: list[Family]) -> Stored:
 
 
 def encoded_sample(sample: Sample) -> dict[str, Any]:
-    """A sample's columns, with its cutoffs and its removal scheme if it has them."""
-    names = [*_COLUMNS, *["cutoff"] * kinds_of(sample).cut, *["removals"] * (sample.removals is not None)]
-    return {name: _encoded(getattr(sample, name)) for name in names}
+    """A sample's columns, with its cutoffs and its test's plan if it has them."""
+    names, scheme = [*_COLUMNS, *["cutoff"] * kinds_of(sample).cut], scheme_of(sample)
+    record = {name: _encoded(getattr(sample, name)) for name in names}
+    return record | {"scheme": scheme._asdict()} if scheme else record
 
 
 def decoded_sample(record: dict[str, Any]) -> Sample:
     """The inverse of `encoded_sample`."""
     names = [*_COLUMNS, *["cutoff"] * ("cutoff" in record)]
     sample = Sample.intervals(*(np.array(record[name], float) for name in names))
-    if "removals" not in record:
+    if "scheme" not in record:
         return sample
-    progressive = Sample.progressive(sample.lower[sample.lower == sample.upper], record["removals"])
-    if not np.array_equal(columns_in(sample), columns_in(progressive)):
-        raise ValueError("the removals do not match the rows")
-    return progressive
+    scheme, failures = Scheme(**record["scheme"]), sample.lower[sample.lower == sample.upper]
+    if scheme.time is None or scheme.failures is None:
+        planned = Sample.progressive(failures, scheme.removals)
+    else:
+        planned = Sample.hybrid(failures, sample.n, time=scheme.time, failures=scheme.failures)
+    if not np.array_equal(columns_in(sample), columns_in(planned)):
+        raise ValueError("the test's scheme does not match the rows")
+    return planned
 
 
 def _mismatch(supplied: list[Family], cause: str) -> ValueError:
@@ -159,10 +165,11 @@ def _rebuild(recipe: list, supplied: list[Family]) -> Family:
             return _rebuild(base, supplied).rename(**dict(names))
         case ["called", base, str(name)]:
             return _rebuild(base, supplied).named(name)
-        case ["user", str(name), list(parameters)]:
+        case ["user" | "user_generator" as kind, str(name), list(parameters), *_]:
             raise MissingFamilyError(
-                f"this fit uses your own family {name!r}, with parameters {', '.join(parameters)}, and code "
-                "is never stored. Define it under that name and pass it: jaxlife.load(path, family=...)."
+                f"this fit uses your own {'family' if kind == 'user' else 'generator'} {name!r}, with "
+                f"parameters {', '.join(parameters)}, and code is never stored. Define it under that name "
+                "and pass the family: jaxlife.load(path, family=...)."
             )
     raise MissingFamilyError(
         f"this fit's family, {recipe!r}, cannot be rebuilt. Unless the file is damaged, pass the family: "

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import jaxlife as jl
+from jaxlife.data.sample import scheme_of
 
 G, GLASS = jl.generators, jl.datasets.load("glass_fibre")
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "fit_format_1.json"
@@ -86,5 +87,7 @@ def test_a_name_and_a_removal_scheme_are_kept(tmp_path):
     fit.save(tmp_path / "fit.json")
     loaded = jl.load(tmp_path / "fit.json")
     assert (loaded.family.name, loaded.data.removals.tolist()) == ("Constant <hazard>", [2, 0, 1, 4])
+    jl.fit(jl.Exponential, jl.Sample.hybrid([1.0, 2.0], 5, time=3.0, failures=4)).save(tmp_path / "fit.json")
+    assert scheme_of(jl.load(tmp_path / "fit.json").data) == ((), 3.0, 4)
     with pytest.raises(jl.DataError, match="not a count"):
         jl.Sample.progressive([1.0, 2.0], [1, 0.5])
