@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxlife.chains.curved_steps import UsersStep
 from jaxlife.chains.formulas.ends import Rewriter
 from jaxlife.chains.formulas.evaluation import Evaluation
 from jaxlife.chains.formulas.functions import Unknown
@@ -38,27 +39,50 @@ def user_model(
     step = UserFunction(symbols(len(names)), function, names if by_keyword else None, kind == "cdf")
     label = f"the {'cdf' if step.is_cdf else 'cumulative hazard'} of {name}"
     x = np.exp(np.sinh(np.linspace(-7.2, 7.2, 241)))
-    trials = np.array(list(itertools.islice(itertools.product((0.3, -0.6, 1.0), repeat=len(names)), 243)))
-    trials = trials + 0.01 * np.arange(len(names))  # a formula may be 0/0 where two parameters are equal
+    trials = trial_parameters(len(names))
     values = [domain.constrain(trials[:, [i]]) for i, domain in enumerate(domains)]
-    grid, formula = np.tile(x, (len(trials), 1)), None
+    best, heights = step_and_heights(step, label, ("x", *names), domains, x, values)
+    faults = [_fault(x, row, step.is_cdf) for row in heights]
+    # A range may be valid only in part, so the function is refused when no trial is a distribution.
+    if all(faults):
+        raise ValueError(f"{label} is not a distribution: {described(names, values, 0)}{faults[0]}.")
+    return Model((best,), domains)
+
+
+def trial_parameters(count: int) -> np.ndarray:
+    """A row of unconstrained parameters for each trial of a user's function."""
+    trials = np.array(list(itertools.islice(itertools.product((0.3, -0.6, 1.0), repeat=count), 243)))
+    return trials + 0.01 * np.arange(count)  # a formula may be 0/0 where two parameters are equal
+
+
+def described(names: tuple[str, ...], values: list, trial: int) -> str:
+    """For example "with a = 1.35, "."""
+    where = ", ".join(f"{key} = {value[trial, 0]:.3g}" for key, value in zip(names, values, strict=True))
+    return f"with {where}, " if where else ""
+
+
+def step_and_heights(
+    step: UserFunction,
+    label: str,
+    arguments: tuple[str, ...],
+    domains: tuple[Domain, ...],
+    x: np.ndarray,
+    values: list,
+) -> tuple[UsersStep, np.ndarray]:
+    """The most exact step for a function, and the function's values by trial and x."""
+    grid = np.tile(x, (len(values[0]) if values else 2, 1))
     try:
         written = traced(step.call, [(domain.low, domain.high) for domain in domains])
         rewriter = Rewriter(Probe(domains))
         formula = formula_step(written, rewriter, len(domains), step.is_cdf)
         at = Evaluation(np.log(x)[None], Model((), domains).coefficients(values))
-        heights = np.broadcast_to(at.plain(rewriter.exact(written)), grid.shape)
+        return formula, np.broadcast_to(at.plain(rewriter.exact(written)), grid.shape)
     except (Unknown, RecursionError):
-        heights = _evaluate(step, label, names, grid, values)
-    faults = [_fault(x, row, step.is_cdf) for row in heights]
-    # A range may be valid only in part, so the function is refused when no trial is a distribution.
-    if all(faults):
-        where = ", ".join(f"{key} = {value[0, 0]:.3g}" for key, value in zip(names, values, strict=True))
-        raise ValueError(f"{label} is not a distribution: {f'with {where}, ' if where else ''}{faults[0]}.")
-    return Model((formula or step.with_upper_tail(),), domains)
+        heights = _evaluate(step, label, arguments, grid, values)
+    return step.with_upper_tail(), heights
 
 
-def _evaluate(step: UserFunction, label: str, names: tuple[str, ...], x: np.ndarray, values: list) -> Any:
+def _evaluate(step: UserFunction, label: str, arguments: tuple[str, ...], x: np.ndarray, values: list) -> Any:
     try:
         with float64():
             heights = np.asarray(jax.jit(step.call)(x, *values))
@@ -68,9 +92,9 @@ def _evaluate(step: UserFunction, label: str, names: tuple[str, ...], x: np.ndar
             "and jnp.where in place of if."
         ) from error
     except TypeError as error:
-        raise TypeError(f"{label} failed when called with ({', '.join(('x', *names))}): {error}") from error
+        raise TypeError(f"{label} failed when called with ({', '.join(arguments)}): {error}") from error
     if heights.shape != x.shape:
-        raise ValueError(f"{label} is not a distribution: it must return one value for each x.")
+        raise ValueError(f"{label} is not a distribution: it must return one value for each {arguments[0]}.")
     return heights
 
 

@@ -17,7 +17,8 @@ _MODULE = "jaxlife_defined"  # not "__main__", so that a script's own work does 
 
 def defined_in(paths: Sequence[str]) -> Names:
     """What the files define, by variable name. A later file's names replace an earlier one's."""
-    families, generators = {}, {}
+    families: dict[str, Any] = {}
+    generators: dict[str, Any] = {}
     for path in paths:
         variables = {name: value for name, value in _run(path).items() if not name.startswith("_")}
         found = {name: value for name, value in variables.items() if isinstance(value, Family)}

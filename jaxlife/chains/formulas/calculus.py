@@ -14,6 +14,7 @@ from jaxlife.chains.formulas.algebra import (
     power,
     product,
     select,
+    subtract,
 )
 from jaxlife.chains.formulas.nodes import ONE, TIME, ZERO, Node
 from jaxlife.numerics.ratios import NEAR_ZERO
@@ -42,8 +43,22 @@ def _partials(node: Node) -> list[tuple[Node, Node]]:
         case "logit" | "logit_slope":
             variables = node.args[: ("normal", "gamma", "beta").index(node.data[0])]
             slope = exp(Node("logit_slope", node.args, node.data))
-            return [(u, divide(slope, multiply(*variables)))] if node.op == "logit" else []
+            return [(u, divide(slope if node.op == "logit" else _bend(node, slope), multiply(*variables)))]
     return []
+
+
+def _bend(node: Node, slope: Node) -> Node:
+    """The slope of a logit's log-slope, which is the log-density less the logs of both tails."""
+    u, *rest = node.args
+    match node.data[0]:
+        case "normal":
+            of_density = multiply(-1.0, u)
+        case "gamma":
+            of_density = subtract(rest[0], u)
+        case _:
+            of_density = subtract(multiply(rest[1], rest[0]), multiply(rest[2], u))
+    odds = exp(Node("logit", node.args, node.data))
+    return add(of_density, multiply(slope, divide(subtract(odds, 1.0), add(odds, 1.0))))
 
 
 def derivative(root: Node) -> Node:

@@ -27,7 +27,7 @@ from jaxlife.chains.formulas.splits import Splitter
 
 _SWAMPED = 12.0  # the log of a loss of five digits
 # The work has a bound. A formula that needs more keeps its remaining sums, and their check.
-_MAX_REWRITES, _MAX_SERIES, _MAX_NODES = 60, 6, 120
+_MAX_REWRITES, _MAX_SERIES, _MAX_NODES = 60, 10, 120
 
 
 class Rewriter:
@@ -97,17 +97,19 @@ class Rewriter:
 
     def _with_series(self, total: Node) -> Node:
         """Where even the departures cancel, their series may do so symbolically."""
+        result = total
         for end in (LATE, EARLY) if self._series < _MAX_SERIES else ():
             if self._probe.loss(total, end) > _SWAMPED:
                 self._series += 1
                 vanishes = functools.partial(self._vanishes, end)
-                found, short = as_series(total, vanishes), as_series(total, vanishes, order=4)
+                holds = functools.partial(self._probe.finally_holds, end=end)
+                found, short = as_series(total, vanishes, holds), as_series(total, vanishes, holds, order=5)
                 if not (found and short) or self._probe.loss(found[0], end) > _SWAMPED:
                     continue
                 # If all the orders that were kept cancel, what remains is only the error of stopping there.
                 if self._probe.trend(divide(found[0], short[0]), end) == 0:
-                    return select(found[1], found[0], total)
-        return total
+                    result = select(found[1], found[0], result)
+        return result
 
     def _with_exact_terms(self, node: Node) -> Node:
         return rebuilt(node, list(map(self.exact, node.args)))

@@ -13,12 +13,14 @@ from jaxlife.chains.formulas.algebra import (
     greater,
     magnitude,
     multiply,
+    negation,
     power,
     product,
 )
 from jaxlife.chains.formulas.nodes import Node, const
 
 _SMALL = 3e-3  # a series stands in for its function below this size
+_HIGHEST_POWER = 12
 _ORDERS = range(1, 8)
 _SERIES = {
     "expm1": {n: 1 / math.factorial(n) for n in _ORDERS},
@@ -44,9 +46,17 @@ def without_cancellation(total: Node) -> Node | None:
     return None
 
 
-def as_series(total: Node, vanishes: Callable[[Node], bool], order: int = 7) -> tuple[Node, Node] | None:
-    """A sum such as 1 - (1 + y) e^-y in powers of what vanishes, and the condition under which that holds."""
+def as_series(
+    total: Node, vanishes: Callable[[Node], bool], holds: Callable[[Node], bool | None], order: int = 7
+) -> tuple[Node, Node] | None:
+    """A sum such as 1 - (1 + y) e^-y in powers of what vanishes, and the condition under which that holds.
+
+    `vanishes` and `holds` say what becomes of a number and of a condition at the end in question.
+    """
     small: dict[Node, None] = {}
+    expanded: dict[Node, None] = {}
+    conditions: dict[Node, None] = {}
+    kept: set[Node] = set()  # what the powers are of
 
     def opener(base: Node, k: float) -> tuple[list[Node], float] | None:
         whole = base.op == "exp"
@@ -54,22 +64,28 @@ def as_series(total: Node, vanishes: Callable[[Node], bool], order: int = 7) -> 
             u = multiply(k if whole else 1.0, base.args[-1])
             if u.varies and vanishes(u):
                 small[u] = None
+                kept.update(factors_of(u)[1])
                 terms = [multiply(c, power(u, n)) for n, c in _SERIES[base.op].items() if n <= order]
                 return terms, 0 if whole else k - 1
-        if (base.op, k) == ("expm1", 1) and vanishes(exp(base.args[0])):
-            return [exp(base.args[0]), const(-1)], 0
+        if base.op == "expm1" and k in range(1, _HIGHEST_POWER + 1) and vanishes(y := exp(base.args[0])):
+            expanded[y] = None
+            n, sign = int(k), (base.sign or 1.0) ** (k - 1)
+            return [multiply(sign * math.comb(n, j) * (-1) ** (n - j), power(y, j)) for j in range(n + 1)], 0
+        if base.op == "select" and k == 1 and (taken := holds(base.args[0])) is not None:
+            conditions[base.args[0] if taken else negation(base.args[0])] = None
+            return [base.args[1 if taken else 2]], 0
         return _brackets(base, k)
 
     def outermost(base: Node, k: float) -> tuple[list[Node], float] | None:
-        return None if any(base in factors_of(u)[1] for u in small) else opener(base, k)
+        return None if base in kept else opener(base, k)
 
     terms, denominator = _over_one_denominator(total)
-    numerator = add(*(part for term in terms for part in _opened(term, outermost, 128)))
-    if not small:
-        return None
-    return divide(numerator, denominator), functools.reduce(
-        both, (greater(_SMALL, magnitude(u)) for u in small)
-    )
+    for _ in range(2):  # the first pass may open a y before it meets the function of y that it cancels
+        small.clear()
+        numerator = add(*(part for term in terms for part in _opened(term, outermost, 128)))
+    # With no series it was a polynomial in 1 - y, and is now one in y.
+    near = [greater(_SMALL, magnitude(u)) for u in small] or [greater(0.1, y) for y in expanded]
+    return (divide(numerator, denominator), functools.reduce(both, [*near, *conditions])) if near else None
 
 
 def _brackets(base: Node, k: float) -> tuple[list[Node], float] | None:

@@ -18,6 +18,7 @@ from jaxlife.chains.formulas.algebra import (
     factors_of,
     greater,
     log,
+    magnitude,
     multiply,
     power,
     product,
@@ -28,6 +29,9 @@ from jaxlife.chains.formulas.nodes import ONE, ZERO, Node, const
 from jaxlife.chains.formulas.probe import Probe
 
 _MAX_LEADERS = 200  # so that the work has a bound
+_POLYNOMIAL = {"const", "time", "product", "expm1"}  # in a generator's G
+_GAUSS_POINTS = 0.5 - 12**-0.5, 0.5 + 12**-0.5
+_SHORT_STEP = 1e-3  # over which those two points integrate a smooth slope to rounding
 
 
 class Split(NamedTuple):
@@ -70,7 +74,30 @@ class Splitter:
             case "exp" | "expm1" | "log" | "sin" | "atan":
                 inner = self.split(node.args[0], end)
                 return _of_function(node, *inner) if inner else self._of_divergent(node, end)
+            case "logit":
+                return self._of_logit(node, end)
         return None
+
+    def _of_logit(self, node: Node, end: int) -> Split | None:
+        """A law that is cut off inside its range has no addition formula, so its slope is integrated."""
+        law = node.data[0]
+        count, inner = 1 + (law == "beta"), self.split(node.args[0], end)
+        if not inner or (law != "normal" and inner.limit in (ZERO, *[ONE] * (law == "beta"))):
+            return None
+
+        def variables(share: float) -> list[Node]:
+            u = add(inner.limit, multiply(share, inner.departure))
+            return [u, subtract(1.0, u)][:count]
+
+        def slope(share: float) -> Node:
+            in_own_scale = exp(Node("logit_slope", [*variables(share), *node.args[count:]], node.data))
+            return in_own_scale if law == "normal" else divide(in_own_scale, multiply(*variables(share)))
+
+        limit = Node("logit", [*variables(0.0), *node.args[count:]], node.data)
+        reach = ONE if law == "normal" else multiply(*variables(0.0))
+        near = greater(_SHORT_STEP, magnitude(divide(inner.departure, reach)))
+        rise = multiply(0.5, inner.departure, add(*map(slope, _GAUSS_POINTS)))
+        return Split(limit, select(near, rise, subtract(node, limit)))
 
     def _of_divergent(self, node: Node, end: int) -> Split | None:
         u = node.args[0]
@@ -125,7 +152,7 @@ class Splitter:
 
     def _of_power(self, base: Node, limit: Node, departure: Node, k: float) -> Split | None:
         whole = power(limit, k)
-        if k % 1 == 0 and abs(k) <= 3:
+        if k % 1 == 0 and (abs(k) <= 3 or (0 < k <= 8 and base.ops <= _POLYNOMIAL)):
             n = int(abs(k))
             change = multiply(
                 departure, add(*(multiply(power(base, j), power(limit, n - 1 - j)) for j in range(n)))
