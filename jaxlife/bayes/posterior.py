@@ -13,6 +13,7 @@ import numpy as np
 from jaxlife.bayes import diagnostics, export
 from jaxlife.bayes.criteria import Criteria, criteria, posterior_means
 from jaxlife.bayes.density import unconstrained
+from jaxlife.bayes.losses import bayes_estimates
 from jaxlife.bayes.preparation import prepare
 from jaxlife.bayes.priors import checked_priors
 from jaxlife.bayes.sampler import Settings, Trace, run_chains
@@ -146,6 +147,22 @@ class Posterior(Displayed):
         import pandas as pd
 
         return pd.DataFrame(self._columns(level)).set_index("parameter")
+
+    def estimate(self, loss: str = "squared", *, c: float | None = None) -> dict[str, float]:
+        """Each parameter's Bayes estimate under a loss.
+
+        "squared" gives the mean E[x], "linex" gives -log(E[exp(-c x)])/c, and "entropy" gives
+        E[x^-c]^(-1/c). `c` is 1 by default; where it is positive, too high an estimate costs more than too
+        low a one. An expectation that rests on a few draws issues a `FitWarning`.
+
+        >>> post = jl.posterior(jl.Weibull, jl.datasets.load("glass_fibre"))
+        >>> post.estimate("linex", c=1.0)["shape"] < post.estimate()["shape"]
+        True
+        """
+        estimates, doubts = bayes_estimates(self.samples, loss, c)
+        for doubt in doubts:
+            warnings.warn(doubt, FitWarning, stacklevel=2)
+        return estimates
 
     def predict(self, quantity: str, at: Any = None, *, level: float = 0.95) -> pd.DataFrame:
         """A DataFrame of at, estimate, lower and upper, with equal-tailed credible limits.

@@ -7,7 +7,7 @@ from jaxlife._version import __version__
 
 FORMATS = ("table", "json", "csv", "markdown", "latex")
 PAPER_PARTS = ("fits", "moments", "posteriors", "simulations")
-_ESTIMATORS = ("mle", "mps", "ls", "wls", "cvm", "ad")
+_ESTIMATORS = ("mle", "mps", "ls", "wls", "cvm", "ad", "rtad", "percentile", "rank")
 
 # option: (placeholder, help). Each is an argument of jaxlife.read.
 READ_OPTIONS = {
@@ -17,6 +17,7 @@ READ_OPTIONS = {
     "lower": ("COLUMN", "the starts of intervals"),
     "upper": ("COLUMN", "the ends of intervals"),
     "entry": ("COLUMN", "ages at the start of observation (left truncation)"),
+    "cutoff": ("COLUMN", "ages by which units had to fail to be in the data (right truncation)"),
     "weights": ("COLUMN", "how many units each row stands for"),
     "ignore": ("COLUMNS", "columns to leave unused although they look meaningful"),
     "sheet": ("SHEET", "the worksheet's name or number"),

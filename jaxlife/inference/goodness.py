@@ -16,16 +16,20 @@ from jaxlife.solver.status import Estimates
 
 STATISTICS = ("ks", "ad", "cvm", "a_star", "w_star")
 UNAVAILABLE = (
-    "KS, AD, CvM, A* and W* need complete or right-censored data without delayed entry. For these data, "
+    "KS, AD, CvM, A* and W* need complete or right-censored data without truncation. For these data, "
     "rank families by AIC or BIC, test nested ones with lr_test, and plot the fit over "
     "jaxlife.nonparametric."
+)
+CLASSICAL = (
+    "The p-values are from a bootstrap that refits every replicate. The one ignoring estimation is KS's "
+    "classical p-value, which treats the estimates as known, and so is too large."
 )
 
 
 def has_statistics(sample: Sample) -> bool:
     """Whether the statistics are defined for this kind of sample."""
     kinds = kinds_of(informative(sample))
-    return not (kinds.bounded or kinds.truncated)
+    return not (kinds.bounded or kinds.truncated or kinds.cut)
 
 
 def observed_statistics(family: Family, sample: Sample, unconstrained: np.ndarray) -> np.ndarray:
@@ -33,6 +37,16 @@ def observed_statistics(family: Family, sample: Sample, unconstrained: np.ndarra
     if not has_statistics(sample):
         raise DataError(UNAVAILABLE)
     return statistics(family, stack([informative(sample)]), unconstrained[None])[0]
+
+
+def classical_p_values(sample: Sample, observed: np.ndarray) -> np.ndarray:
+    """KS's p-value by Kolmogorov's law, which ignores estimation. NaN for the others, or if censored."""
+    from scipy import stats
+
+    p, counted = np.full(len(STATISTICS), np.nan), informative(sample)
+    if not kinds_of(counted).censored and not (counted.weights % 1).any():
+        p[0] = stats.kstwo.sf(observed[0], int(counted.n))
+    return p
 
 
 def bootstrap_p_values(

@@ -4,6 +4,7 @@ from jaxlife.plot.curves import cdf, density, hazard, survival
 from jaxlife.plot.overlays import comparison, shapes
 from jaxlife.plot.parameters import posterior, profile, study
 from jaxlife.plot.probability import pp, qq, ttt, weibull_paper
+from jaxlife.plot.surfaces import surface
 
 __all__ = [
     "cdf",
@@ -16,6 +17,7 @@ __all__ = [
     "qq",
     "shapes",
     "study",
+    "surface",
     "survival",
     "ttt",
     "weibull_paper",

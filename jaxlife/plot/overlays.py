@@ -17,6 +17,7 @@ from jaxlife.plot.observed import observe
 from jaxlife.plot.span import choose_span, scale_in_use
 from jaxlife.plot.style import DISTINCT_PENS, INK, axes, next_pen, plain
 from jaxlife.plot.subject import describe, has_curve, require_type
+from jaxlife.properties.grids import combinations
 
 
 def comparison(
@@ -80,15 +81,7 @@ def shapes(
     """
     family = as_family(family)
     require_choice("quantity", quantity, TITLES)
-    parts = [grid] if isinstance(grid, Mapping) else list(grid)
-    if not all(isinstance(part, Mapping) for part in parts):
-        raise TypeError(f"grid must map each of {', '.join(family.parameters)} to its values.")
-    combinations = (
-        dict(zip(part, values, strict=True))
-        for part in parts
-        for values in itertools.product(*(np.ravel(choices) for choices in part.values()))
-    )
-    dists = [family(**values) for values in itertools.islice(combinations, DISTINCT_PENS + 1)]
+    dists = [family(**values) for values in itertools.islice(combinations(family, grid), DISTINCT_PENS + 1)]
     if not 0 < len(dists) <= DISTINCT_PENS:
         raise ValueError(
             f"grid must give between 1 and {DISTINCT_PENS} curves, so that each looks different."

@@ -7,6 +7,7 @@ where it has no sign. An integral that misses its tolerance gives an `Integratio
 
 from jaxlife.properties.entropies import entropy, havrda_charvat_entropy, renyi_entropy
 from jaxlife.properties.generating import cf, factorial_mgf, mgf, pgf
+from jaxlife.properties.grids import table
 from jaxlife.properties.modes import mode
 from jaxlife.properties.ordered import joint_order_pdf, order_statistic
 from jaxlife.properties.partial import (
@@ -53,4 +54,5 @@ __all__ = [
     "reversed_residual_life",
     "skewness",
     "stress_strength",
+    "table",
 ]

@@ -8,44 +8,26 @@ import numpy as np
 from jaxlife.data.columns import says_something
 from jaxlife.data.sample import Kinds, Sample, columns_in, kinds_of
 from jaxlife.errors import DataError
-from jaxlife.numerics.backend import namespace
 from jaxlife.numerics.elementary import exp
 from jaxlife.numerics.jet import Number
 from jaxlife.solver.likelihood import Curve, row_logliks
+from jaxlife.solver.ordering import ranked, spacings
+from jaxlife.solver.quantile_fits import (
+    Member,
+    at_mean_ranks,
+    at_median_ranks,
+    log_time_squares,
+    time_squares,
+)
 from jaxlife.solver.rows import Rows
 
-_TIE = 1e-9  # in log time; a narrower spacing is rounding error
 _MAX_EXPANDED = 20_000_000
+# An estimator as the weighted least squares on the cdf that it tends to: its log times, and their weights.
+Linearised = Callable[[Member, Rows], tuple[Any, Any]]
 
 
 def _as_given(rows: Rows) -> Rows:
     return rows
-
-
-def _ordered(rows: Rows) -> tuple[Any, Any, Any]:
-    """Sorted times with the padding last, their ranks, and each data set's size."""
-    xp = namespace(rows)
-    real = xp.broadcast_to(rows.weight > 0, rows.time.shape)
-    size = real.sum(axis=-1, keepdims=True)
-    rank = xp.minimum(np.arange(1, real.shape[-1] + 1), size)
-    time = xp.take_along_axis(xp.sort(xp.where(real, rows.time, np.inf), axis=-1), rank - 1, axis=-1)
-    return time, rank, size
-
-
-def _ranked(rows: Rows) -> Rows:
-    time, rank, size = _ordered(rows)
-    weight = 1.0 * (np.arange(time.shape[-1]) < size)
-    return Rows(weight, time, rank=1.0 * rank, size=size * namespace(time).ones_like(time))
-
-
-def _spacings(rows: Rows) -> Rows:
-    """The n + 1 spacings as interval rows. A tie becomes an exact row: Cheng and Amin's density rule."""
-    time, _, size = _ordered(rows)
-    xp, position = namespace(time), np.arange(time.shape[-1] + 1)
-    lower = xp.concatenate([xp.full_like(time[:, :1], -np.inf), time], axis=-1)
-    upper = xp.where(position < size, xp.concatenate([time, time[:, -1:]], axis=-1), np.inf)
-    tied = upper - lower < _TIE
-    return Rows(1.0 * (position <= size), lower, failed=tied, upper=xp.where(tied, np.inf, upper))
 
 
 def _squares(position: Callable[[Any, Any], Any], weighted: bool = False) -> Callable[[Curve, Rows], Number]:
@@ -62,25 +44,74 @@ def _anderson_darling(curve: Curve, rows: Rows) -> Number:
     return 1.0 + 2.0 * (p * state.logcdf() + (1 - p) * state.logsf())
 
 
+def _right_tail_anderson_darling(curve: Curve, rows: Rows) -> Number:
+    state, p = curve(rows.time), (rows.rank - 0.5) / rows.size
+    return 2.0 * (exp(state.logcdf()) + (1 - p) * state.logsf()) - 0.5
+
+
+def _on_the_cdf(weight: Callable[[Any], Any]) -> Linearised:
+    return lambda member, rows: (rows.time, weight(rows.rank / (rows.size + 1)))
+
+
+def _on_quantiles(of_log_time: bool) -> Linearised:
+    """A residual in a quantile is one in the cdf, over the density there."""
+
+    def linearised(member: Member, rows: Rows) -> tuple[Any, Any]:
+        time = member.log_quantile(rows.rank)
+        return time, exp(-2.0 * (member(time).logpdf() + rows.size + (time if of_log_time else 0.0)))
+
+    return linearised
+
+
 class Estimator(NamedTuple):
     """`terms` sum to the objective on rows that `arrange` has prepared."""
 
     title: str
-    terms: Callable[[Curve, Rows], Number]
+    terms: Callable[[Member, Rows], Number]
     arrange: Callable[[Rows], Rows]
-    # None where the objective's curvature is the information. Otherwise the estimator is asymptotically
-    # least squares on the cdf, weighted by p (1 - p) to this power.
-    tail_power: float | None = None
+    linearised: Linearised | None = None  # None where the objective's curvature is the information
+    takes_suspensions: bool = False
 
 
 ESTIMATORS = {
-    "mle": Estimator("maximum likelihood", row_logliks, _as_given),
-    "mps": Estimator("maximum product of spacings", row_logliks, _spacings),
-    "ls": Estimator("least squares", _squares(lambda i, n: i / (n + 1)), _ranked, 0.0),
-    "wls": Estimator("weighted least squares", _squares(lambda i, n: i / (n + 1), True), _ranked, -1.0),
-    "cvm": Estimator("minimum Cramer-von Mises distance", _squares(lambda i, n: (i - 0.5) / n), _ranked, 0.0),
-    "ad": Estimator("minimum Anderson-Darling distance", _anderson_darling, _ranked, -1.0),
+    "mle": Estimator("maximum likelihood", row_logliks, _as_given, None, True),
+    "mps": Estimator("maximum product of spacings", row_logliks, spacings, None, True),
+    "ls": Estimator("least squares", _squares(lambda i, n: i / (n + 1)), ranked, _on_the_cdf(lambda p: 1.0)),
+    "wls": Estimator(
+        "weighted least squares",
+        _squares(lambda i, n: i / (n + 1), True),
+        ranked,
+        _on_the_cdf(lambda p: 1 / (p * (1 - p))),
+    ),
+    "cvm": Estimator(
+        "minimum Cramer-von Mises distance",
+        _squares(lambda i, n: (i - 0.5) / n),
+        ranked,
+        _on_the_cdf(lambda p: 1.0),
+    ),
+    "ad": Estimator(
+        "minimum Anderson-Darling distance",
+        _anderson_darling,
+        ranked,
+        _on_the_cdf(lambda p: 1 / (p * (1 - p))),
+    ),
+    "rtad": Estimator(
+        "minimum right-tail Anderson-Darling distance",
+        _right_tail_anderson_darling,
+        ranked,
+        _on_the_cdf(lambda p: 1 / (1 - p)),
+    ),
+    "percentile": Estimator(
+        "least squares on percentiles", time_squares, at_mean_ranks, _on_quantiles(False)
+    ),
+    "rank": Estimator("median-rank regression", log_time_squares, at_median_ranks, _on_quantiles(True), True),
 }
+
+
+def for_suspensions() -> str:
+    """The estimators that take right-censored data, for a message."""
+    *most, last = (repr(name) for name, each in ESTIMATORS.items() if each.takes_suspensions)
+    return f"{', '.join(most)} or {last}"
 
 
 def suited(sample: Sample, estimator: str) -> Sample:
@@ -92,9 +123,14 @@ def suited(sample: Sample, estimator: str) -> Sample:
         )
     if estimator == "mle":
         return sample
-    if kinds_of(sample) != Kinds():
-        kind = "censored" if kinds_of(sample).censored else "truncated"
-        raise DataError(f"estimator {estimator!r} needs complete data, but these are {kind}; use 'mle'.")
+    kinds, lenient = kinds_of(sample), ESTIMATORS[estimator].takes_suspensions
+    if kinds not in (Kinds(), Kinds(censored=lenient)):
+        kind = "left- or interval-censored" if lenient else "censored"
+        raise DataError(
+            f"estimator {estimator!r} needs complete {'or right-censored ' * lenient}data, but these are "
+            f"{'truncated' if kinds.truncated or kinds.cut else kind}; "
+            f"use {for_suspensions() if kinds == Kinds(censored=True) else repr('mle')}."
+        )
     return one_row_per_unit(sample, f"estimator {estimator!r}")
 
 
@@ -107,7 +143,5 @@ def one_row_per_unit(sample: Sample, purpose: str) -> Sample:
         raise DataError(f"{purpose} needs whole-number weights, as it treats each unit separately.")
     if weights.sum() > _MAX_EXPANDED:
         raise DataError(f"{purpose} treats each unit separately, and is limited to {_MAX_EXPANDED:,} units.")
-    lower, upper, entry = (
-        np.repeat(column, weights.astype(int)) for column in (sample.lower, sample.upper, sample.entry)
-    )
-    return Sample.intervals(lower, upper, entry)
+    lower, upper, entry, _, cutoff = (np.repeat(column, weights.astype(int)) for column in columns_in(sample))
+    return Sample.intervals(lower, upper, entry, cutoff=cutoff)

@@ -1,6 +1,5 @@
 """The log-likelihood and the covariance at estimates that did not come from the likelihood."""
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,8 @@ from jaxlife.solver.coordinates import coefficients
 from jaxlife.solver.estimators import ESTIMATORS
 from jaxlife.solver.likelihood import row_logliks
 from jaxlife.solver.objective import Task
+from jaxlife.solver.ordering import order_statistics
+from jaxlife.solver.quantile_fits import Member
 from jaxlife.solver.rows import Rows
 from jaxlife.solver.status import Estimates
 
@@ -26,22 +27,23 @@ def with_likelihood(task: Task, rows: Rows, pinned: Any, estimates: Estimates) -
         return estimates
     xp, model, chosen = namespace(rows), task.model, ESTIMATORS[task.estimator]
     columns = list(estimates.unconstrained.T[..., None])
-    terms = row_logliks(functools.partial(model.at, coefficients(model, columns)), rows)
+    member = Member(model, coefficients(model, columns))
+    terms = row_logliks(member, rows)
     loglik = xp.where(xp.isinf(estimates.objective), -np.inf, (rows.weight * terms).sum(axis=1))
     estimates = estimates._replace(objective=loglik)
-    if chosen.tail_power is None:
+    if chosen.linearised is None:
         return estimates
 
-    # The residuals are uniform order statistics, with covariance p_i (1 - p_j)/(n + 2) for i <= j.
-    ranked = chosen.arrange(rows)
-    cdf = exp(model.at(coefficients(model, variables(columns)), ranked.time).logcdf())
+    # The residuals are those of uniform order statistics, whose covariance is known.
+    order, (time, weight) = order_statistics(rows), chosen.linearised(member, chosen.arrange(rows))
+    cdf = exp(model.at(coefficients(model, variables(columns)), time).logcdf())
     free = xp.isnan(pinned) & xp.isfinite(estimates.unconstrained)
     slopes = xp.stack([xp.broadcast_to(cdf.first[i], cdf.value.shape) for i in range(len(columns))], axis=-1)
     slopes = xp.where(free[:, None], slopes, 0.0)
-    p = (ranked.rank / (ranked.size + 1))[..., None]
-    pull = slopes * ranked.weight[..., None] * (p * (1 - p)) ** chosen.tail_power
-    earlier = xp.cumsum(pull * p, axis=1) - pull * p / 2
-    half = xp.einsum("bni,bnj->bij", earlier, pull * (1 - p)) / (ranked.size[:, :1, None] + 2)
+    pull = slopes * (order.weight * weight)[..., None]
+    later = pull * (1 - order.rank / (order.size + 1))[..., None]
+    own = later * order.dispersion[..., None]
+    half = xp.einsum("bni,bnj->bij", xp.cumsum(own, axis=1) - own / 2, later)
     held = np.eye(len(columns))[..., None] * ~free.T
     curvature = xp.einsum("bni,bnj->ijb", pull, slopes) + held
     inverse, definite = invert(curvature)
