@@ -36,6 +36,7 @@ from .catalogue.named import (
     WeIE as WeIE,
 )
 from .catalogue.registry import families as families, family as family
+from .data.description import describe as describe
 from .data.sample import Sample as Sample
 from .distributions.distribution import Distribution as Distribution
 from .errors import (
@@ -52,5 +53,6 @@ from .inference.comparison import Comparison as Comparison, compare as compare, 
 from .inference.fit import Fit as Fit, fit as fit, load as load
 from .inference.nonparametric import nonparametric as nonparametric
 from .reading import read as read, read_groups as read_groups
+from .reporting.exports import to_latex as to_latex, to_markdown as to_markdown
 from .simulation.run import simulate as simulate
 from .simulation.study import Study as Study

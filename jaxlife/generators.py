@@ -22,12 +22,14 @@ from jaxlife.catalogue.generators import (
     tx,
     weibull_x,
 )
+from jaxlife.catalogue.own_generator import from_cdf
 
 __all__ = [
     "alpha_power",
     "beta",
     "exponentiated",
     "exponentiated_generalized",
+    "from_cdf",
     "gamma",
     "gompertz",
     "half_logistic",

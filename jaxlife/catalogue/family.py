@@ -219,16 +219,22 @@ def _valid_names(names: Sequence[str]) -> tuple[str, ...]:
 def _user_family(name: str, function: Callable[..., Any], parameters: Any, start: Any, kind: str) -> Family:
     if not isinstance(name, str) or not callable(function):
         raise TypeError(f"from_{kind} takes a name, then a function of x and the parameters.")
-    names = _valid_names([parameters] if isinstance(parameters, str) else list(parameters))
-    ranges = parameters if isinstance(parameters, Mapping) else dict.fromkeys(names, (0.0, math.inf))
-    domains = tuple(_user_domain(key, ranges[key]) for key in names)
+    declared = declared_domains(parameters)
+    names, domains = tuple(declared), tuple(declared.values())
     model = user_model(name, function, names, domains, kind, by_keyword=_takes_names(function, names))
     with contextlib.suppress(NotDifferentiable):  # such a family can still be evaluated
         model = with_units(model) or model
-    hint = hints.checked_hint(name, dict(zip(names, domains, strict=True)), start)
+    hint = hints.checked_hint(name, declared, start)
     return Family(
         name, Definition(names, model, ("user", name, names), lambda s: home_of(model, s.sd, s.xp), hint=hint)
     )
+
+
+def declared_domains(parameters: Any) -> dict[str, Domain]:
+    """A user's `parameters=`, checked."""
+    names = _valid_names([parameters] if isinstance(parameters, str) else list(parameters))
+    ranges = parameters if isinstance(parameters, Mapping) else dict.fromkeys(names, (0.0, math.inf))
+    return {name: _user_domain(name, ranges[name]) for name in names}
 
 
 def _user_domain(name: str, limits: Any) -> Domain:

@@ -1,14 +1,13 @@
 """`from_cdf`: a generator from its formula."""
 
 import inspect
-import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from jaxlife.catalogue import hints
 from jaxlife.catalogue.compose import extend
-from jaxlife.catalogue.family import Family, _user_domain, _valid_names
+from jaxlife.catalogue.family import Family, declared_domains
 from jaxlife.catalogue.registry import as_family
 from jaxlife.chains.steps import substitute
 from jaxlife.chains.user_maps import user_map
@@ -36,9 +35,8 @@ def from_cdf(
     """
     if not isinstance(name, str) or not callable(function):
         raise TypeError("from_cdf takes a name, then a function of G and the parameters.")
-    names = _valid_names([parameters] if isinstance(parameters, str) else list(parameters))
-    ranges = parameters if isinstance(parameters, Mapping) else dict.fromkeys(names, (0.0, math.inf))
-    domains = {key: _user_domain(key, ranges[key]) for key in names}
+    domains = declared_domains(parameters)
+    names = tuple(domains)
     if not (start is None or isinstance(start, Mapping)):
         raise TypeError(f"a generator's start must be a dict of its parameters, but is {start!r}.")
     own_hint = hints.checked_hint(name, domains, start)

@@ -17,6 +17,7 @@ from jaxlife.solver.coordinates import coefficients, to_unconstrained
 from jaxlife.solver.estimators import ESTIMATORS
 from jaxlife.solver.objective import Task
 from jaxlife.solver.optimizers import Newton
+from jaxlife.solver.quantile_fits import Member
 from jaxlife.solver.rows import Rows, has_failed, put, take, typical_time
 from jaxlife.solver.status import LARGEST_LOG, Estimates, Status
 from jaxlife.solver.verdict import FAR, Findings
@@ -121,7 +122,7 @@ def _traded(task: Task, block: Block, pinned: np.ndarray, home: np.ndarray) -> n
         parameters = coefficients(
             model, to_unconstrained(model, point, block.centre[:, None], pinned[:, None])
         )
-        terms = as_jet(ESTIMATORS[task.estimator].terms(functools.partial(model.at, parameters), rows))
+        terms = as_jet(ESTIMATORS[task.estimator].terms(Member(model, parameters), rows))
         slopes = np.stack(
             [terms.first.get(i, 0.0) * (rows.weight > 0) + 0 * terms.value for i in range(size)], -1
         )

@@ -18,7 +18,7 @@ from jaxlife.errors import FitWarning, require_choice
 from jaxlife.estimation.batches import admit
 from jaxlife.estimation.plan import Plan
 from jaxlife.execution.devices import in_parallel
-from jaxlife.inference import advice, goodness
+from jaxlife.inference import advice, goodness, rivals
 from jaxlife.inference.fit import Fit, estimates_of, fit_quietly
 from jaxlife.inference.summaries import CRITERIA
 from jaxlife.inference.text import Display, Displayed
@@ -137,6 +137,20 @@ class Comparison(Displayed):
         import pandas as pd
 
         return pd.DataFrame(self._columns).set_index("family")
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """A row for each parameter of each family, best family first: estimate, se and the fit's status."""
+        return rivals.estimates_table(self.fits)
+
+    def gof(self, *, n_boot: int = 999, seed: int = 0, resolution: float | None = None) -> pd.DataFrame:
+        """A row for each family, with each statistic of `Fit.gof` followed by its p-value.
+
+        >>> ranking = jl.compare(jl.datasets.load("glass_fibre"), ["exponential", "weibull"])
+        >>> ranking.gof(n_boot=99)["ks"].round(3).to_dict()
+        {'Weibull': 0.152, 'Exponential': 0.418}
+        """
+        return rivals.goodness_table(self.fits, n_boot, seed, resolution)
 
     @property
     def notes(self) -> list[str]:

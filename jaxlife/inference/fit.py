@@ -54,7 +54,7 @@ def fit(
         data: a `Sample`, an array of exact times, or `scipy.stats.CensoredData`.
         start: climb from these values only, instead of searching from many data-driven starts.
         optimizer: "newton", "bfgs" or an optax transformation.
-        estimator: "mle", "mps", "ls", "wls", "cvm" or "ad".
+        estimator: "mle", "mps", "ls", "wls", "cvm", "ad", "rtad", "percentile" or "rank".
 
     >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
     >>> {name: round(value, 3) for name, value in fit.params.items()}
@@ -275,12 +275,15 @@ class Fit(Displayed):
             calibration.warn_if_few(self.data)
         return table
 
-    def gof(self, *, n_boot: int = 999, seed: int = 0, resolution: float | None = None) -> pd.DataFrame:
+    def gof(
+        self, *, n_boot: int = 999, seed: int = 0, resolution: float | None = None, classical: bool = False
+    ) -> pd.DataFrame:
         """KS, AD, CvM, A* and W*, with p-values from a bootstrap that refits every replicate.
 
         `n_boot=0` gives the statistics alone. `attrs["replicates"]` counts the refits by status.
         `resolution` is the unit to which the times were rounded, so that the replicates are too. Without
-        it, ties that would make the p-values too small give a `FitWarning`.
+        it, ties that would make the p-values too small give a `FitWarning`. `classical` adds the column
+        `p_ignoring_estimation`: the textbook KS p-value of complete data, which is too large.
 
         >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
         >>> tests = fit.gof(n_boot=199)
@@ -300,7 +303,10 @@ class Fit(Displayed):
             if replicates.keys() & {"not_converged", "invalid_data"}:
                 warn_of_replicates(replicates)
         table = pd.DataFrame({"statistic": observed, "p_value": p_value}, index=list(goodness.STATISTICS))
-        table.attrs["replicates"] = replicates
+        table.attrs = {"replicates": replicates, "title": f"Goodness of fit of {self.family.name}"}
+        if classical:
+            table["p_ignoring_estimation"] = goodness.classical_p_values(self.data, observed)
+            table.attrs["notes"] = [goodness.CLASSICAL]
         return table
 
     def save(self, path: str | os.PathLike) -> None:

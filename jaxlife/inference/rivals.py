@@ -40,9 +40,9 @@ def goodness_table(fits: Mapping[str, Fit], n_boot: int, seed: int, resolution: 
 
     rows = []
     for fit in fits.values():
-        row = {}
+        row: dict[str, float] = {}
         if estimates_of(fit).has_curve:
-            tests = fit.gof(n_boot=n_boot, seed=seed, resolution=resolution)
+            tests = fit.gof(n_boot=n_boot, seed=seed, resolution=resolution, classical=True)
             for name, (statistic, p_value, classical) in tests.iterrows():
                 row |= {name: statistic, f"{name}_p": p_value}
                 row |= {"ks_p_ignoring_estimation": classical} if name == "ks" else {}

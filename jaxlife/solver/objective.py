@@ -4,7 +4,6 @@ A lane holds one climb. Lanes run along the last axis of a position or a matrix,
 algebra is elementwise in them.
 """
 
-import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -21,6 +20,7 @@ from jaxlife.solver.convergence import Point, at_closed_end, identity
 from jaxlife.solver.coordinates import coefficients, to_unconstrained
 from jaxlife.solver.estimators import ESTIMATORS
 from jaxlife.solver.optimizers import Newton, Optax, Optimizer
+from jaxlife.solver.quantile_fits import Member
 from jaxlife.solver.rows import Rows, take_sets
 
 ROW_BLOCK = 2048  # longer data are summed in blocks, which stay in the cache and bound the memory
@@ -91,7 +91,7 @@ def total_loss(task: Task, rows: Rows, problem: Problem, position: Sequence[Numb
     parameters = coefficients(model, free)
 
     def loss(rows: Rows) -> Number:
-        terms = ESTIMATORS[task.estimator].terms(functools.partial(model.at, parameters), rows)
+        terms = ESTIMATORS[task.estimator].terms(Member(model, parameters), rows)
         return summed(terms * xp.broadcast_to(-rows.weight, (len(problem.centre), rows.time.shape[1])), 1)
 
     def loss_of_block(index: Any) -> Number:

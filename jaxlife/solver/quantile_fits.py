@@ -5,7 +5,8 @@ is the data's own spread, so that the solver's tolerances mean the same for any 
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from jaxlife.chains.model import Model
 from jaxlife.chains.scales import Level, Scale, State
@@ -17,13 +18,14 @@ from jaxlife.solver.ordering import order_statistics
 from jaxlife.solver.rows import Rows
 
 
-class Member(NamedTuple):
+@dataclass(frozen=True)
+class Member:
     """A model at given parameters. Called with log times, it is a `Curve`."""
 
     model: Model
     parameters: Sequence[Coefficient]
 
-    def __call__(self, log_time: Any) -> State:
+    def __call__(self, log_time: Any, /) -> State:
         return self.model.at(self.parameters, log_time)
 
     def plain(self) -> "Member":

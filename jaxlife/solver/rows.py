@@ -22,7 +22,7 @@ class Rows(NamedTuple):
     failed: Any = None  # whether `time` is an exact failure; None if all are
     upper: Any = None  # the end of the interval; inf for exact and right-censored rows
     entry: Any = None  # -inf without delayed entry
-    rank: Any = None  # for the distance estimators: 1 to n, with n in `size`
+    rank: Any = None  # for the distance estimators: 1 to n, with n in `size`; see also `quantile_fits`
     size: Any = None
     cutoff: Any = None  # inf without right truncation
 

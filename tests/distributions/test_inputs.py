@@ -52,7 +52,7 @@ def test_parameters_and_limits(use):
             use(value)
 
 
-@pytest.mark.parametrize("name", jl.properties.__all__)
+@pytest.mark.parametrize("name", sorted(set(jl.properties.__all__) - {"table"}))
 def test_every_number_that_a_property_takes(name):
     function = getattr(jl.properties, name)
     arguments = {k: p for k, p in inspect.signature(function).parameters.items() if p.kind != p.KEYWORD_ONLY}

@@ -239,8 +239,12 @@ def test_estimators_match_their_definitions(estimator):
 
     batch = jl.fit_batch("weibull", jl.Weibull(2, 1).sample(0, (1500, 120)), estimator=estimator)
     assert np.median(batch.se["shape"]) == pytest.approx(batch.params["shape"].std(), rel=0.07)
-    with pytest.raises(ValueError, match=f"'{estimator}' needs complete data"):
-        jl.fit("weibull", CENSORED, estimator=estimator)
+    with pytest.raises(ValueError, match=f"'{estimator}' needs complete"):
+        jl.fit(
+            "weibull",
+            jl.Sample.intervals([1, 2], [2, 4]) if estimator == "mps" else CENSORED,
+            estimator=estimator,
+        )
     with pytest.raises(ValueError, match=f"'{estimator}'"):
         fit.confint(method="profile")
 

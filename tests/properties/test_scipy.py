@@ -15,7 +15,7 @@ CONVERSIONS = re.findall(r"^\| `(\w+)` \| `(stats\.[^`]+)` \|", PAGE, re.MULTILI
 
 def test_the_page_lists_everything():
     assert len(CONVERSIONS) == 15
-    for name in (*jl.families(), *jl.generators.__all__):
+    for name in (*jl.families(), *set(jl.generators.__all__) - {"from_cdf"}):
         assert re.search(rf"`{name}[`(]", PAGE), name
 
 

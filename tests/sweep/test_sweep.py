@@ -29,7 +29,7 @@ def test_every_pair_and_every_family_is_met():
     )
     names = {family.name for _, family in CASES}
     assert names >= set(jl.families())
-    assert {name.partition("(")[0] for name in names} >= set(jl.generators.__all__)
+    assert {name.partition("(")[0] for name in names} >= set(jl.generators.__all__) - {"from_cdf"}
 
 
 def observed(truth, kind, shape, rng):
