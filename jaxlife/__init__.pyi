@@ -50,8 +50,11 @@ from .estimation.traced import Estimate as Estimate, estimate as estimate, mle a
 from .execution.cache import use_cache as use_cache
 from .inference.batch import BatchFit as BatchFit, fit_batch as fit_batch
 from .inference.comparison import Comparison as Comparison, compare as compare, lr_test as lr_test
-from .inference.fit import Fit as Fit, fit as fit, load as load
+from .inference.fit import Fit as Fit, fit as fit
+from .inference.loading import load as load
 from .inference.nonparametric import nonparametric as nonparametric
+from .inference.regression.batch import RegressionBatch as RegressionBatch, regress_batch as regress_batch
+from .inference.regression.fit import RegressionFit as RegressionFit, regress as regress
 from .reading import read as read, read_groups as read_groups
 from .reporting.exports import to_latex as to_latex, to_markdown as to_markdown
 from .simulation.run import simulate as simulate

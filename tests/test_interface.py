@@ -4,6 +4,7 @@ import inspect
 from pathlib import Path
 
 import jaxlife as jl
+from jaxlife.inference.many import ManyFits
 
 RELEASED = Path(__file__).parent / "fixtures" / "interface.txt"
 
@@ -15,7 +16,8 @@ def public():
         if inspect.ismodule(value):
             yield from ((f"{name}.{member}", getattr(value, member)) for member in value.__all__)
         elif inspect.isclass(value) and not issubclass(value, Exception):
-            members = (m for m in vars(value) if not m.startswith(("_", "tree_")))
+            owners = [value, *(base for base in value.__bases__ if base is ManyFits)]
+            members = (m for owner in owners for m in vars(owner) if not m.startswith(("_", "tree_")))
             yield from ((f"{name}.{member}", getattr(value, member)) for member in members)
 
 

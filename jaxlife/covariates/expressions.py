@@ -168,6 +168,8 @@ class Interpreter:
         if name == "C" and count:
             return self._categorical(call)
         if name in _LEARNED and count:
+            if not self.frame.strict:
+                raise self._refusal("would differ from one data set to the next; compute it beforehand")
             values, key = self._number(call.args[0]), f"{self.text} at {call.col_offset}"
             state = self.memory.setdefault(key, {})
             return self._with_options(TRANSFORMS[name], [values], call.args[1:], call.keywords, _state=state)

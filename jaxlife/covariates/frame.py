@@ -20,6 +20,7 @@ class Frame:
     def __init__(self, table: Any, strict: bool = True) -> None:
         self.given, self.strict = _columns_of(table), strict
         self.checked: dict[str, Any] = {}
+        self.aside: set[str] = set()
         lengths = {name: len(column) for name, column in self.given.items() if not _is_scalar(column)}
         self.length = next(iter(lengths.values()), len(table) if hasattr(table, "shape") else 1)
         for name, length in lengths.items():
@@ -35,11 +36,42 @@ class Frame:
                 unknown_name("covariate", name, self.given) if self.given else f"{name!r} is not given."
             )
         if name not in self.checked:
-            given = self.given[name]
-            self.checked[name] = _checked(
-                name, [given] * self.length if _is_scalar(given) else given, self.strict
-            )
+            self.checked[name] = _checked(name, self._filled(name), self.strict)
         return self.checked[name]
+
+    def set_aside(self, name: str) -> Any:
+        """A column as it was given, which "every column" then leaves out."""
+        if name not in self.given:
+            raise DataError(unknown_name("column", name, self.given))
+        self.aside.add(name)
+        return self.given[name]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Those of the columns that may be terms."""
+        return tuple(name for name in self.given if name not in self.aside)
+
+    def only(self, names: list[str]) -> "Frame":
+        """Some of the columns, checked, and with no tie to the user's table."""
+        frame = Frame({name: self[name] for name in names}, self.strict)
+        frame.checked, frame.length = dict(frame.given), self.length
+        return frame
+
+    def rows(self, index: np.ndarray) -> "Frame":
+        """Some rows of the checked columns."""
+        frame = Frame({name: column[index] for name, column in self.checked.items()}, self.strict)
+        frame.checked, frame.length = dict(frame.given), len(index)
+        return frame
+
+    def to_pandas(self) -> Any:
+        """The columns as they were given."""
+        import pandas as pd
+
+        columns = {name: _as_series(name, self._filled(name)).array for name in self.given}
+        return pd.DataFrame(columns, index=pd.RangeIndex(self.length))
+
+    def _filled(self, name: str) -> Any:
+        return [self.given[name]] * self.length if _is_scalar(self.given[name]) else self.given[name]
 
 
 def _is_scalar(column: Any) -> bool:
@@ -138,7 +170,7 @@ def as_levels(values: Any) -> Any:
 
 def label_of(level: Any) -> str:
     """A level as text. A whole number reads the same whether it was stored as a float or not."""
-    if isinstance(level, float | np.floating) and float(level).is_integer() and abs(level) < 1e15:
+    if isinstance(level, float | np.floating) and float(level).is_integer() and abs(float(level)) < 1e15:
         return str(int(level))
     return str(level)
 

@@ -25,13 +25,15 @@ class Terms:
     names: list[str] = field(default_factory=list)
 
     @classmethod
-    def learn(cls, formula: str | None, frame: Frame) -> tuple["Terms", list[Any]]:
-        """The terms of a formula on the data to be fitted, and their columns."""
-        if formula is None:
+    def learn(
+        cls, formula: str | None, frame: Frame, every: tuple[str, ...] | None = None
+    ) -> tuple["Terms", list[Any]]:
+        """A formula's terms on the data to be fitted, and their columns. `every` is what "." means."""
+        if formula is None and every is None:
             _refuse_numeric_ids(frame)
-        elif not isinstance(formula, str):
+        elif not isinstance(formula, str | None):
             raise TypeError(f"a formula must be text, such as 'age + sex', but is {formula!r}.")
-        terms = cls(formula, tuple(frame.given))
+        terms = cls(formula, frame.names if every is None else every)
         columns = terms._columns(frame, learning=True)
         terms.names.extend(columns)
         return terms, list(columns.values())
@@ -104,12 +106,11 @@ def _parsed(formula: str, columns: tuple[str, ...]) -> list[Any]:
     except Exception as error:  # formulaic lets several kinds through
         cause = str(error).partition("\n")[0].rstrip(".")
         raise DataError(
-            f"the formula {formula!r} cannot be read: {cause}. A name with spaces or signs goes in `backticks`."
+            f"the formula {formula!r} cannot be read: {cause}. A name with spaces or signs goes in "
+            "`backticks`."
         ) from None
     if not isinstance(parsed, SimpleFormula):
-        raise DataError(
-            f"the formula {formula!r} must be a right-hand side alone, with no ~ or |; the times are in the data."
-        )
+        raise DataError(f"the formula {formula!r} must be a right-hand side alone, with no ~ or |.")
     terms = [term for term in parsed if str(term) != "1"]
     if len(terms) == len(parsed):
         raise DataError(
@@ -148,7 +149,7 @@ def _refuse_too_many(terms: list[list[Any]], values: dict[str, Any], rows: int) 
 
 
 def _refuse_numeric_ids(frame: Frame) -> None:
-    for name in filter(_ID.fullmatch, frame.given):
+    for name in filter(_ID.fullmatch, frame.names):
         values = frame[name]
         if (
             isinstance(values, np.ndarray)
@@ -156,8 +157,8 @@ def _refuse_numeric_ids(frame: Frame) -> None:
             and len(np.unique(values)) > max(_FEW_LEVELS, len(values) / 10)
         ):
             raise DataError(
-                f"{name!r} looks like a column of ids, and with no formula every column is a term. Remove it, "
-                "or write a formula."
+                f"{name!r} looks like a column of ids, and with no formula every column is a term. Remove "
+                "it, or write a formula."
             )
 
 

@@ -130,10 +130,10 @@ def _traded(task: Task, block: Block, pinned: np.ndarray, home: np.ndarray) -> n
     # On fewer distinct rows than parameters, scores are dependent whatever the likelihood's shape.
     keys = np.sort(typical_time(rows) + 1j * has_failed(rows), axis=1)
     enough = 1 + (keys[:, 1:] != keys[:, :-1]).sum(axis=1) >= free.sum(axis=1)
-    return _dependent(np.stack(scores, axis=1), free) & enough[:, None]
+    return dependent(np.stack(scores, axis=1), free) & enough[:, None]
 
 
-def _dependent(scores: np.ndarray, free: np.ndarray) -> np.ndarray:
+def dependent(scores: np.ndarray, free: np.ndarray) -> np.ndarray:
     """`scores` has shape (sets, points, rows, parameters), and is all zeros at an unusable point."""
     size = scores.shape[-1]
     usable: Any = scores.any(axis=(2, 3))

@@ -1,10 +1,12 @@
 """A question's answer with its limits, by any method."""
 
-from collections.abc import Sequence
+import collections
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Sample
 from jaxlife.errors import require_choice, whole_number
 from jaxlife.estimation.plan import Plan
@@ -16,6 +18,8 @@ from jaxlife.solver.status import Estimates
 
 METHODS = ("delta", "profile", "bootstrap")
 _OPPOSITE = {"both": "both", "lower": "upper", "upper": "lower"}
+# For some fits, a question and a side: limits of shape (fits, 2, points), and any replicates' statuses.
+Find = Callable[[np.ndarray, Question, str], tuple[np.ndarray, dict[str, int] | None]]
 
 
 class Answers(NamedTuple):
@@ -40,30 +44,39 @@ def answer(
 ) -> Answers:
     """The answers for a batch of fits that have curves. Those that did not converge get NaN limits."""
     require_choice("method", method, METHODS)
-    z, (quantity, at, given), family = one_tail(level, side), question, plan.family
+    z, family = one_tail(level, side), plan.family
     n_boot, seed = whole_number("n_boot", n_boot), whole_number("seed", seed, 0)
+
+    def find(index: np.ndarray, asked: Question, way: str) -> tuple[np.ndarray, dict[str, int] | None]:
+        fits = take(estimates, index)
+        if method == "delta":
+            return delta.limits_of_many(family, fits, asked, z), None
+        if method == "profile":
+            return bands.by_profile(plan, [samples[i] for i in index.tolist()], fits, asked, level, way), None
+        found, replicates = np.empty((len(index), 2, len(asked.at))), collections.Counter[str]()
+        for row, i in enumerate(index.tolist()):
+            found[row], counts = bands.by_bootstrap(
+                plan, samples[i], take(fits, row), asked, level, way, n_boot, seed + i
+            )
+            replicates.update(counts)
+        return found, dict(replicates)
+
+    found = with_limits(family, estimates, question, side, find)
+    return found._replace(replicates=found.replicates or {}) if method == "bootstrap" else found
+
+
+def with_limits(family: Family, estimates: Estimates, question: Question, side: str, find: Find) -> Answers:
+    """The answers, with what `find` gives wherever a limit is not settled by the range alone."""
+    quantity, at, given = question
     dist = member(family, estimates.unconstrained[:, None])
     if given and not np.all(dist.logsf(given) > -1e12):
         raise ValueError(f"under this fit no unit survives to given={given:g}; give an earlier age.")
-    estimate = quantity_of(dist, quantity, at, given) * np.ones((len(samples), 1))
-    limits = np.stack([estimate, estimate], axis=1)
+    estimate = quantity_of(dist, quantity, at, given) * np.ones((len(estimates.status), 1))
+    limits, replicates = np.stack([estimate, estimate], axis=1), None
 
     index, points = np.flatnonzero(estimates.converged), np.flatnonzero(question.open)
-    replicates: dict[str, int] | None = {} if method == "bootstrap" else None
     if index.size and points.size and family.parameters:
-        asked, fits = question.only(points), take(estimates, index)
-        way = _OPPOSITE[side] if quantity == "sf" else side
-        if method == "profile":
-            found = bands.by_profile(plan, [samples[i] for i in index.tolist()], fits, asked, level, way)
-        else:
-            found = np.empty((len(index), 2, len(points)))
-            for row, i in enumerate(index.tolist()):
-                if replicates is None:
-                    found[row] = delta.limits(family, take(fits, row), asked, z)
-                    continue
-                arguments = plan, samples[i], take(fits, row), asked, level, way, n_boot, seed + i
-                found[row], counts = bands.by_bootstrap(*arguments)
-                replicates |= {name: replicates.get(name, 0) + count for name, count in counts.items()}
+        found, replicates = find(index, question.only(points), _OPPOSITE[side] if quantity == "sf" else side)
         if quantity in RISKS:
             found = from_cumhazard(quantity, found[:, ::-1] if quantity == "sf" else found)
         limits[np.ix_(index, np.arange(2), points)] = found

@@ -1,5 +1,6 @@
 """Limits on predictions from the likelihood ratio: cut by normal theory, or where the bootstrap says."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -32,12 +33,12 @@ def by_profile(
 
     def follow(work: tuple[list[int], Search]) -> int:
         index, run = work
-        lanes = _Lanes.of(run, take(estimates, index), question, side)
-        found = lanes.find(np.arange(len(lanes.side)), np.full(len(lanes.side), z))
+        lanes = Band.of(run.family, take(estimates, index), question, side)
+        found = lanes.find(run, np.arange(len(lanes.side)), np.full(len(lanes.side), z))
         limits[index] = lanes.table(found)
         return int(found.lost.sum())
 
-    warn_if_lost(sum(in_parallel(follow, searches(plan, samples))), stacklevel=6)
+    warn_if_lost(sum(in_parallel(follow, searches(plan, samples))), stacklevel=8)
     return limits
 
 
@@ -55,14 +56,15 @@ def by_bootstrap(
 
     A test of F(t) = p is calibrated in the same way whether t or p is asked for, so the two agree.
     """
-    lanes = _Lanes.of(*at_own_peak(plan, sample, fitted), question, side)
+    run, peak = at_own_peak(plan, sample, fitted)
+    lanes = Band.of(plan.family, peak, question, side)
 
     def hold(lane: int, truth: Estimates) -> calibration.Hold:
         return hold_at_truth(plan.family, truth, question.only(lanes.points[[lane]]))
 
-    ends = calibration.Ends(lanes.side, lanes.find, hold)
+    ends = calibration.Ends(lanes.side, functools.partial(lanes.find, run), hold)
     found, replicates = calibration.calibrated(plan, sample, fitted, ends, level, side, n_boot, seed)
-    warn_if_lost(int(found.lost.sum()), stacklevel=6)
+    warn_if_lost(int(found.lost.sum()), stacklevel=8)
     return lanes.table(found)[0], replicates
 
 
@@ -83,10 +85,10 @@ def hold_at_truth(family: Family, truth: Estimates, question: Question) -> calib
 
 
 @dataclass(frozen=True)
-class _Lanes:
-    """One for each fit, each end that is wanted, and each point."""
+class Band:
+    """A lane for each fit, each end that is wanted, and each point."""
 
-    run: Search
+    family: Family
     fits: Estimates
     question: Question
     targets: Targets
@@ -94,14 +96,18 @@ class _Lanes:
     points: np.ndarray
 
     @classmethod
-    def of(cls, run: Search, fits: Estimates, question: Question, side: str) -> "_Lanes":
+    def of(cls, family: Family, fits: Estimates, question: Question, side: str) -> "Band":
+        """The lanes for a question."""
         shape = len(fits.status), 2, len(question.at)
         owners, ends, points = np.nonzero(np.broadcast_to(wanted_ends(side)[:, None], shape))
-        targets = targets_of(run.task.model, fits.unconstrained, question).subset(owners * shape[2] + points)
-        return cls(run, fits, question, targets, 2.0 * ends - 1, points)
+        targets = targets_of(model_of(family), fits.unconstrained, question).subset(
+            owners * shape[2] + points
+        )
+        return cls(family, fits, question, targets, 2.0 * ends - 1, points)
 
-    def find(self, lanes: np.ndarray, cuts: np.ndarray) -> Limits:
-        return quantity_limits(self.run, self.fits, self.targets.subset(lanes), self.side[lanes], cuts)
+    def find(self, run: Search, lanes: np.ndarray, cuts: np.ndarray) -> Limits:
+        """Walk some of them to their limits."""
+        return quantity_limits(run, self.fits, self.targets.subset(lanes), self.side[lanes], cuts)
 
     @np.errstate(all="ignore")
     def table(self, found: Limits) -> np.ndarray:
@@ -117,7 +123,7 @@ class _Lanes:
             # The gauge's quadrature only finds the member at the limit. That member's own mean is reported.
             natural = np.where(value < 0, *(end[self.points] for end in self.question.range))
             if (exists := np.isfinite(value)).any():
-                members = member(self.run.family, found.unconstrained[exists])
+                members = member(self.family, found.unconstrained[exists])
                 natural[exists] = quantity_of(members, quantity, at[self.points[exists]], given)
         limits = np.full((len(self.fits.status), 2, len(at)), np.nan)
         lost, cells = np.zeros(limits.shape, bool), (self.targets.owners, (self.side > 0) * 1, self.points)

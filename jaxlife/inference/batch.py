@@ -2,34 +2,26 @@
 
 from __future__ import annotations
 
-import collections
 import functools
-import operator
-import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.data.members import labelled_members
-from jaxlife.data.sample import Sample, kinds_of, member, needed_columns, observed_units
-from jaxlife.errors import DataError, FitWarning, require_choice, whole_number
+from jaxlife.data.sample import Sample, kinds_of, member, needed_columns
+from jaxlife.errors import DataError, require_choice
 from jaxlife.estimation.batches import admit, fit_columns, fit_remotely, fit_samples
 from jaxlife.estimation.plan import Plan
 from jaxlife.execution.remote import check_executor
 from jaxlife.inference import intervals, summaries
-from jaxlife.inference.fit import Fit, message_for, warn_of_replicates
-from jaxlife.inference.replicates import count_statuses, describe_statuses
-from jaxlife.inference.text import Display, Displayed
+from jaxlife.inference.fit import Fit, message_for
+from jaxlife.inference.many import ManyFits
 from jaxlife.solver.rows import take
-from jaxlife.solver.status import STATUS_NAMES, Estimates
-from jaxlife.solver.summaries import covariance, natural, standard_errors
+from jaxlife.solver.status import Estimates
 from jaxlife.terminal import progress_bar
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def fit_batch(
@@ -81,7 +73,7 @@ def fit_batch(
             estimates = fit_remotely(
                 fit, data, origins, plan.sets_a_task(rows, start is not None), executor, advance
             )
-    return BatchFit(plan, keys, members, estimates)
+    return BatchFit(keys, members, plan, estimates)
 
 
 def _admitted(plan: Plan, data: Any) -> tuple[Sample | str, Sample | None]:
@@ -94,17 +86,8 @@ def _admitted(plan: Plan, data: Any) -> tuple[Sample | str, Sample | None]:
         return str(error), None
 
 
-def _criterion(name: str) -> Any:
-    def values(self: BatchFit) -> np.ndarray:
-        return summaries.criterion(
-            name, self.loglik, len(self.family.parameters), self._units(observed_units)
-        )
-
-    return property(values, doc=f"Each fit's `{name}`.")
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class BatchFit(Displayed):
+class BatchFit(ManyFits):
     """Many fits of one family, as arrays. `batch[i]`, or `batch[key]` for labelled data sets, is a `Fit`.
 
     >>> batch = jl.fit_batch("exponential", {"a": [1.0, 2.0, 5.0], "b": [2.0, 4.0, 6.0]})
@@ -113,56 +96,16 @@ class BatchFit(Displayed):
     """
 
     _plan: Plan
-    _keys: Any  # a tuple, a pandas Index or None
-    _data: Any  # a batched Sample, or for each data set a Sample or the reason that it was refused
-    _estimates: Estimates
+    _found: Estimates
 
     @property
     def family(self) -> Family:
         """The family that was fitted."""
         return self._plan.family
 
-    @functools.cached_property
-    def params(self) -> dict[str, np.ndarray]:
-        """The estimates."""
-        return {k: v.copy() for k, v in natural(self.family, self._estimates.unconstrained).items()}
-
-    @functools.cached_property
-    def se(self) -> dict[str, np.ndarray]:
-        """Standard errors; NaN where a fit did not converge."""
-        return standard_errors(self.family, self._estimates)
-
-    @functools.cached_property
-    def cov(self) -> np.ndarray:
-        """Covariance matrices, of shape (B, k, k)."""
-        return covariance(self.family, self._estimates)
-
-    @functools.cached_property
-    def loglik(self) -> np.ndarray:
-        """Log-likelihoods."""
-        return self._estimates.objective.copy()
-
-    @functools.cached_property
-    def status(self) -> np.ndarray:
-        """Each fit's status, as text. `batch[i].message` explains one."""
-        return STATUS_NAMES.astype(object)[self._estimates.status]
-
-    @functools.cached_property
-    def converged(self) -> np.ndarray:
-        """Whether each fit is an interior maximum."""
-        return self._estimates.converged
-
-    @functools.cached_property
-    def n(self) -> np.ndarray:
-        """Each data set's size; NaN where it was refused."""
-        return self._units(lambda sample: sample.n)
-
-    def _units(self, count: Callable[[Sample], Any]) -> np.ndarray:
-        if isinstance(self._data, Sample):
-            return np.where(self.status == "invalid_data", np.nan, np.asarray(count(self._data), float))
-        return np.array([count(data) if isinstance(data, Sample) else np.nan for data in self._data], float)
-
-    aic, aicc, bic, hqic = map(_criterion, summaries.CRITERIA)
+    @property
+    def _estimates(self) -> Estimates:
+        return self._found
 
     def confint(
         self,
@@ -186,62 +129,20 @@ class BatchFit(Displayed):
                 summaries.wald_limits(self.family, self._estimates, level, method, side)
             )
         plan = Plan.of(self.family, estimator=self._plan.task.estimator)
+        if method == "bootstrap":
+
+            def bootstrap(i: int, seed: int) -> Any:
+                return intervals.by_bootstrap(
+                    plan, self._sample(i), take(self._estimates, i), level, n_boot, seed, side
+                )
+
+            return self._bootstrapped(bootstrap, n_boot, seed)
         index = np.flatnonzero(self.converged).tolist()
-        samples = [self._sample(i) for i in index]
         limits = np.full((*self._estimates.unconstrained.shape, 2), np.nan)
-        replicates: collections.Counter[str] = collections.Counter()
-        if method == "profile":
-            limits[index] = intervals.by_profile(plan, samples, take(self._estimates, index), level, side)
-        else:
-            n_boot, seed, refusals = whole_number("n_boot", n_boot), whole_number("seed", seed, 0), []
-            for i, sample in zip(index, samples, strict=True):
-                fitted = take(self._estimates, i)
-                try:
-                    limits[i], counts = intervals.by_bootstrap(
-                        plan, sample, fitted, level, n_boot, seed + i, side
-                    )
-                except DataError as error:
-                    refusals.append(f"For data set {i if self._keys is None else self._keys[i]!r}, {error}")
-                else:
-                    replicates.update(counts)
-            if refusals:
-                message = f"{len(refusals)} of the data sets have NaN limits. {refusals[0]}"
-                warnings.warn(message, FitWarning, stacklevel=2)
-            warn_of_replicates(replicates)
-        result = intervals.Intervals(summaries.named_limits(self.family, limits))
-        result.replicates = dict(replicates) if method == "bootstrap" else None
-        return result
-
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each data set: the estimates, their standard errors (se_...), loglik, n and status.
-
-        >>> batch = jl.fit_batch("exponential", {"a": [1.0, 2.0, 5.0], "b": [2.0, 4.0, 6.0]})
-        >>> batch.to_frame()["se_rate"].round(3).to_dict()
-        {'a': 0.217, 'b': 0.144}
-        """
-        import pandas as pd
-
-        return pd.DataFrame(
-            self._columns(), index=list(self._keys) if isinstance(self._keys, tuple) else self._keys
+        limits[index] = intervals.by_profile(
+            plan, list(map(self._sample, index)), take(self._estimates, index), level, side
         )
-
-    def __len__(self) -> int:
-        return len(self._estimates.status)
-
-    def __iter__(self) -> Iterator[Fit]:
-        return (self._fit(i) for i in range(len(self)))
-
-    def __getitem__(self, key: Any) -> Fit:
-        if key in self._positions:
-            return self._fit(self._positions[key])
-        # With integer keys, a position would be mistaken for a key.
-        if self._keys is not None and (hasattr(self._keys[0], "__index__") or not hasattr(key, "__index__")):
-            raise KeyError(key)
-        return self._fit(range(len(self))[operator.index(key)])
-
-    @functools.cached_property
-    def _positions(self) -> dict[Any, int]:
-        return {key: position for position, key in enumerate(() if self._keys is None else self._keys)}
+        return intervals.Intervals(summaries.named_limits(self.family, limits))
 
     def _sample(self, position: int) -> Any:
         if not isinstance(self._data, Sample):
@@ -257,23 +158,3 @@ class BatchFit(Displayed):
         if isinstance(data, str):
             return Fit(self.family, None, estimator, estimates, data)  # type: ignore[arg-type]
         return Fit(self.family, data, estimator, estimates, message_for(self._plan, estimates))
-
-    def _columns(self) -> dict[str, Any]:
-        overall = {"loglik": self.loglik, "n": self.n, "status": self.status, "converged": self.converged}
-        estimates = {f"{k}_" if k in overall else k: v for k, v in self.params.items()}
-        return estimates | {f"se_{name}": errors for name, errors in self.se.items()} | overall
-
-    def _display(self) -> Display:
-        shown = min(len(self), 10)
-        columns = {"data set": list(map(str, range(shown) if self._keys is None else self._keys[:shown]))}
-        columns |= {
-            name: list(values[:shown]) for name, values in self._columns().items() if name != "converged"
-        }
-        notes = [f"The first {shown} are shown; to_frame() has all."] if shown < len(self) else []
-        counts = describe_statuses(count_statuses(self._estimates.status))
-        return Display(f"{self.family.name} fitted to {len(self)} data sets: {counts}", columns, notes)
-
-
-def labels_of(batch: BatchFit) -> Any:
-    """The labels of the data sets, or their positions if they have none."""
-    return range(len(batch)) if batch._keys is None else batch._keys

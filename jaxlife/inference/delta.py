@@ -12,6 +12,7 @@ from jaxlife.distributions.definition import model_of
 from jaxlife.estimation.constrained import covariance_axes, read
 from jaxlife.inference.prediction import RISKS, Question, member, quantity_of
 from jaxlife.inference.targets import Curve, risk_of, targets_of
+from jaxlife.solver.rows import take
 from jaxlife.solver.status import Estimates
 
 _STEP = 1e-4  # in standard errors
@@ -48,18 +49,33 @@ def _from_probit(score: np.ndarray) -> np.ndarray:
     return np.where(score < -8, log_ndtr(score), np.log(-log_ndtr(-score)))
 
 
-def _own_link(curve: Curve) -> _Link:
-    """The scale on which the curve is straight in log time, as a log-location-scale family's is; or log H."""
+def straight_scale(curve: Curve) -> tuple[Scale | None, float]:
+    """The scale on which a log-location-scale family's curve is straight, and its slope in log time.
+
+    None stands for the normal scale. Any other curve has no slope.
+    """
     risks = risk_of(_SHARES)
     log_times = curve.log_extra(risks)
-    links = [_link(scale) for scale in (Scale.CLOGLOG, Scale.LOGIT, Scale.LOGLOG)]
-    papers = [(link, link.forward(risks)) for link in links]
-    papers.append((_Link(_to_probit, _from_probit), np.array([NormalDist().inv_cdf(p) for p in _SHARES])))
-    for link, scores in papers:
+    papers: dict[Scale | None, np.ndarray] = {
+        scale: _link(scale).forward(risks) for scale in (Scale.CLOGLOG, Scale.LOGIT, Scale.LOGLOG)
+    }
+    papers[None] = np.array([NormalDist().inv_cdf(p) for p in _SHARES])
+    for scale, scores in papers.items():
         slopes = np.diff(log_times) / np.diff(scores)
         if np.ptp(slopes) < 1e-6 * slopes.mean():
-            return link
-    return links[0]
+            return scale, float(slopes.mean())
+    return None, np.nan
+
+
+def _own_link(curve: Curve) -> _Link:
+    """The scale on which the curve is straight; or log H."""
+    scale, slope = straight_scale(curve)
+    return _Link(_to_probit, _from_probit) if scale is None and slope > 0 else _link(scale or Scale.CLOGLOG)
+
+
+def limits_of_many(family: Family, fits: Estimates, question: Question, z: float) -> np.ndarray:
+    """`limits` for each fit of a batch."""
+    return np.array([limits(family, take(fits, row), question, z) for row in range(len(fits.status))])
 
 
 @np.errstate(all="ignore")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +14,9 @@ from jaxlife.catalogue.family import Family, checked_value, require_known
 from jaxlife.data.sample import Sample, observed_units
 from jaxlife.distributions.definition import domain_of, names_of
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.errors import DataError, FitWarning, require_choice
+from jaxlife.errors import FitWarning, require_choice
 from jaxlife.estimation.batches import admit, fit_samples
 from jaxlife.estimation.plan import Plan
-from jaxlife.estimation.pure import loglik
 from jaxlife.inference import (
     answers,
     calibration,
@@ -76,26 +75,6 @@ def fit_quietly(plan: Plan, data: Any, start: Mapping[str, float] | None = None)
 def message_for(plan: Plan, estimates: Estimates) -> str:
     """The advice that goes with one result."""
     return explain(plan.family, estimates, "log-likelihood" if plan.task.estimator == "mle" else "objective")
-
-
-def load(path: str | os.PathLike, family: Family | Sequence[Family] | None = None) -> Fit:
-    """Read a fit that `Fit.save` wrote. If it used families of your own, pass them as `family`.
-
-    >>> jl.fit(jl.Weibull, jl.datasets.load("glass_fibre")).save("fit.json")
-    >>> print(f"{jl.load('fit.json').loglik:.2f}")
-    -15.21
-    """
-    supplied = [] if family is None else [family] if isinstance(family, Family) else list(family)
-    loaded = Fit(*storage.read_fit(path, supplied))
-    if loaded.converged:
-        recomputed = loglik(loaded.family, loaded.params, loaded.data)
-        if not np.isclose(recomputed, loaded.loglik, rtol=1e-7, atol=1e-5):
-            cause = "the family passed is not the one that was fitted" if supplied else "the file is damaged"
-            raise DataError(
-                f"{cause}: the estimates give a log-likelihood of {recomputed:.8g} where {path} has "
-                f"{loaded.loglik:.8g}."
-            )
-    return loaded
 
 
 def _criterion(name: str, meaning: str) -> Any:
@@ -290,8 +269,6 @@ class Fit(Displayed):
         >>> print(f"{tests.statistic['ks']:.3f}", tests.p_value["ks"] < 0.05)
         0.152 True
         """
-        import pandas as pd
-
         require_estimates(self, "gof")
         grid = None if resolution is None else rounding.grid_of(self.data, resolution)
         observed = goodness.observed_statistics(self.family, self.data, self._estimates.unconstrained)
@@ -302,8 +279,7 @@ class Fit(Displayed):
             rounding.warn_of_rounding(self.data, grid)
             if replicates.keys() & {"not_converged", "invalid_data"}:
                 warn_of_replicates(replicates)
-        table = pd.DataFrame({"statistic": observed, "p_value": p_value}, index=list(goodness.STATISTICS))
-        table.attrs = {"replicates": replicates, "title": f"Goodness of fit of {self.family.name}"}
+        table = goodness.tests_table(self.family.name, observed, p_value, replicates)
         if classical:
             table["p_ignoring_estimation"] = goodness.classical_p_values(self.data, observed)
             table.attrs["notes"] = [goodness.CLASSICAL]

@@ -20,15 +20,20 @@ def estimate_columns(fit: Any, limits: Mapping[str, tuple]) -> dict[str, list]:
     }
 
 
+def criteria_line(fit: Any) -> str:
+    """The log-likelihood and the information criteria."""
+    criteria = ", ".join(f"{c.upper().replace('CC', 'Cc')} {getattr(fit, c):.3f}" for c in CRITERIA)
+    return f"log-likelihood {fit.loglik:.4f}, {criteria}"
+
+
 def fit_display(
     fit: Any, limits: Mapping[str, tuple], level: float, method: str, account: str = ""
 ) -> Display:
     """The estimates with these limits. `account` replaces the line that says how they were found."""
     columns = estimate_columns(fit, limits)
     counts = "" if fit.data is None else f", {describe_counts(fit.data)}"
-    criteria = ", ".join(f"{c.upper().replace('CC', 'Cc')} {getattr(fit, c):.3f}" for c in CRITERIA)
     notes = [
-        f"log-likelihood {fit.loglik:.4f}, {criteria}",
+        criteria_line(fit),
         account or f"Limits: {level * 100:g}%, by the {method} method.",
         f"Status {fit.status}. {fit.message}",
     ]

@@ -1,5 +1,7 @@
 """Goodness-of-fit statistics for complete and right-censored data, and their bootstrap p-values."""
 
+from typing import Any
+
 import numpy as np
 
 from jaxlife.catalogue.family import Family
@@ -69,11 +71,23 @@ def bootstrap_p_values(
         grid,
     )
     # An edge or a ridge still gives a fitted curve.
-    replicated = replicated[estimates.has_curve]
+    return share_as_bad(observed, replicated[estimates.has_curve]), count_statuses(estimates.status)
+
+
+def share_as_bad(observed: np.ndarray, replicated: np.ndarray) -> np.ndarray:
+    """The p-value of each statistic."""
     # Rounded replicates can repeat the sample itself, and then differ from it only by the solver's error.
     as_bad, defined = (replicated >= observed * (1 - 1e-7)).sum(axis=0), (~np.isnan(replicated)).sum(axis=0)
-    p = np.where(np.isnan(observed) | (defined == 0), np.nan, (1 + as_bad) / (1 + defined))
-    return p, count_statuses(estimates.status)
+    return np.where(np.isnan(observed) | (defined == 0), np.nan, (1 + as_bad) / (1 + defined))
+
+
+def tests_table(name: str, observed: np.ndarray, p_value: np.ndarray, replicates: dict[str, int]) -> Any:
+    """The DataFrame that `gof` returns."""
+    import pandas as pd
+
+    table = pd.DataFrame({"statistic": observed, "p_value": p_value}, index=list(STATISTICS))
+    table.attrs = {"replicates": replicates, "title": f"Goodness of fit of {name}"}
+    return table
 
 
 @np.errstate(all="ignore")

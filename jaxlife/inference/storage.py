@@ -3,9 +3,9 @@
 import json
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from jaxlife.solver.estimators import ESTIMATORS
 from jaxlife.solver.status import Estimates, Status
 from jaxlife.solver.summaries import natural
 
+Result = TypeVar("Result")
+
 FORMAT = "jaxlife-fit"
 VERSION = 2  # every earlier version must stay readable; tests/fixtures holds one file of each
 _COLUMNS = ("lower", "upper", "entry", "weights")
@@ -35,6 +37,8 @@ class Stored(NamedTuple):
     estimator: str
     estimates: Estimates
     message: str
+    # A regression's own entry. The estimates then go on past the parameters, one for each of its "terms".
+    regression: dict[str, Any] | None = None
 
 
 class MissingFamilyError(ValueError):
@@ -64,12 +68,15 @@ def write_fit(path: str | os.PathLike, fit: Stored) -> None:
         "direction": estimates.direction.tolist(),
         "data": encoded_sample(fit.data),
     }
+    record |= {} if fit.regression is None else {"regression": fit.regression}
     lines = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in record.items())
     write_atomically(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
 
 
-def read_fit(path: str | os.PathLike, supplied: Iterable[Family]) -> Stored:
-    """Read a file of any version up to this one."""
+def read_fit(
+    path: str | os.PathLike, supplied: Iterable[Family], build: Callable[[Stored], Result]
+) -> Result:
+    """Read a file of any version up to this one. What `build` cannot use of it counts as damage."""
     try:
         record = json.loads(Path(path).read_bytes())
     except (ValueError, RecursionError) as error:
@@ -83,10 +90,10 @@ def read_fit(path: str | os.PathLike, supplied: Iterable[Family]) -> Stored:
             f"to version {VERSION}; upgrade jaxlife."
         )
     try:
-        return _parse(record, list(supplied))
+        return build(_parse(record, list(supplied)))
     except MissingFamilyError:
         raise
-    except (KeyError, IndexError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, IndexError, TypeError, ValueError) as error:
         cause = f"the entry {error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise DataError(f"{path} is damaged: {cause}. Restore it, or fit and save again.") from None
 
@@ -99,7 +106,8 @@ def _parse(record: dict, supplied: list[Family]) -> Stored:
         raise ValueError("the parameters do not match the family")
     require_choice("estimator", record["estimator"], ESTIMATORS)
     require_choice("status", record["status"], Status.__members__)
-    size = len(names_of(family))
+    regression = record.get("regression")
+    size = len(names_of(family)) + (0 if regression is None else len(regression["terms"]))
 
     def numbers(key: str, *shape: int) -> Any:
         if record[key] is None or (array := np.array(record[key], float)).shape != shape:
@@ -118,7 +126,7 @@ def _parse(record: dict, supplied: list[Family]) -> Stored:
         if not np.isclose(float(record["params"][name]), value, rtol=1e-9, atol=0, equal_nan=True):
             raise _mismatch(supplied, f"the two forms of {name} disagree")
     data = decoded_sample(record["data"])
-    return Stored(family, data, record["estimator"], estimates, str(record["message"]))
+    return Stored(family, data, record["estimator"], estimates, str(record["message"]), regression)
 
 
 def encoded_sample(sample: Sample) -> dict[str, Any]:

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxlife.execution.devices import in_parallel
-from jaxlife.inference.batch import BatchFit, labels_of
+from jaxlife.inference.batch import BatchFit
 from jaxlife.inference.comparison import Comparison, guidance
 from jaxlife.inference.fit import Fit
 from jaxlife.inference.fit_table import estimate_columns
+from jaxlife.inference.many import labels_of
 from jaxlife.inference.text import Display, cell, columns_of
 from jaxlife.reporting import cautions, pictures
 from jaxlife.reporting.limits import (

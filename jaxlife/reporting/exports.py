@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from jaxlife.errors import require_choice, whole_number
-from jaxlife.inference.batch import BatchFit, labels_of
+from jaxlife.inference.batch import BatchFit
+from jaxlife.inference.many import labels_of
 from jaxlife.inference.text import Display, Displayed, display_of
 from jaxlife.reporting import tables
 

@@ -45,7 +45,7 @@ class End(NamedTuple):
     count: Any
 
 
-Runner = Callable[[Rows, Queue], End]  # `in_turn` or `side_by_side`, bound to a task and to hardware
+Runner = Callable[[Any, Queue], End]  # works off a queue on the rows that its task reads
 
 
 class _Climbs(NamedTuple):
@@ -174,7 +174,7 @@ def _step(
 
 
 def from_origins(
-    run: Runner, rows: Rows, problem: Problem, origins: Any, iterations: int, slack: float = 0.0
+    run: Runner, rows: Any, problem: Problem, origins: Any, iterations: int, slack: float = 0.0
 ) -> End:
     """Climb each problem from each of its origins. Those, and the ends, have the axes (problem, origin)."""
     xp, (count, each, size) = namespace(origins), origins.shape

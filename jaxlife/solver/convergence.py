@@ -149,7 +149,8 @@ def _factorised(matrix: Any, shift: Any) -> tuple[Callable[[Any], list[Any]], An
         scale.append(1 / entry[k, k])
         for i in range(k + 1, size):
             for j in range(k + 1, i + 1):
-                entry[i, j] -= entry[i, k] * scale[k] * entry[j, k]
+                # Not in place: on NumPy an entry may be a view of the matrix.
+                entry[i, j] = entry[i, j] - entry[i, k] * scale[k] * entry[j, k]
 
     def solve(vector: Any) -> list[Any]:
         x = list(vector)

@@ -105,7 +105,7 @@ def _given_start(task: Task, problem: Problem, home: Any, start: Any) -> Any:
     return to_search(task.model, chosen, problem.centre)
 
 
-def scout(goal: Goal, run: Runner, rows: Rows, problem: Problem, origins: Any, home: Any) -> tuple[Any, Any]:
+def scout(goal: Goal, run: Runner, rows: Any, problem: Problem, origins: Any, home: Any) -> tuple[Any, Any]:
     """The distinct ends that deserve a full climb, NaN in spare places, and where each set out from."""
     xp, effort = namespace(origins), goal.effort
     iterations, slack, window = goal.task.optimizer.iterations // 3, 0.0, np.inf

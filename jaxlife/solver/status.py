@@ -81,9 +81,15 @@ def explain(family: Family, result: Estimates, objective: str = "log-likelihood"
     return advice
 
 
+def running_off(family: Family, result: Estimates) -> str:
+    """For example "shape goes to 0 and scale goes to infinity"."""
+    ways = zip(names_of(family), result.direction, strict=True)
+    return " and ".join(f"{name} goes to {_limit(family, name, way)}" for name, way in ways if way)
+
+
 def _advice(family: Family, result: Estimates, objective: str) -> str:
     moving = [(name, way) for name, way in zip(names_of(family), result.direction, strict=True) if way]
-    limits = " and ".join(f"{name} goes to {_limit(family, name, way)}" for name, way in moving)
+    limits = running_off(family, result)
     match result.status:
         case Status.converged:
             return "The best point found is an interior maximum."
