@@ -12,18 +12,23 @@ LOSSES = ("squared", "linex", "entropy")
 _FEWEST_DRAWS, _LEAST_SHARE = 100, 0.05  # a mean that rests on fewer draws than both has not settled
 
 
+def checked_constant(loss: str, c: float | None) -> float:
+    """A loss's `c`, which is 1 unless it is given."""
+    require_choice("loss", loss, LOSSES)
+    if c is not None and loss == "squared":
+        raise ValueError("c belongs to the losses 'linex' and 'entropy'; squared loss has no constant.")
+    if c is not None and (not isinstance(c, numbers.Real) or not math.isfinite(c) or c == 0):
+        raise ValueError(f"c must be a finite number other than 0, but is {c!r}.")
+    return 1.0 if c is None else float(c)
+
+
 def bayes_estimates(
     samples: Mapping[str, np.ndarray], loss: str, c: float | None
 ) -> tuple[dict[str, float], list[str]]:
     """Each parameter's estimate, and a warning for each whose expectation rests on a few draws."""
-    require_choice("loss", loss, LOSSES)
+    c = checked_constant(loss, c)
     if loss == "squared":
-        if c is not None:
-            raise ValueError("c belongs to the losses 'linex' and 'entropy'; squared loss has no constant.")
         return {name: _mean(draws) for name, draws in samples.items()}, []
-    c = 1.0 if c is None else c
-    if not isinstance(c, numbers.Real) or not math.isfinite(c) or c == 0:
-        raise ValueError(f"c must be a finite number other than 0, but is {c!r}.")
     estimates, doubts = {}, []
     for name, draws in samples.items():
         if loss == "entropy" and (draws <= 0).any():
@@ -31,7 +36,7 @@ def bayes_estimates(
             doubts.append(f"entropy loss is for positive parameters, so the estimate of {name} is NaN.")
             continue
         # Entropy loss is LINEX loss on the logarithm.
-        found, effective = _linex(np.log(draws) if loss == "entropy" else draws, float(c))
+        found, effective = _linex(np.log(draws) if loss == "entropy" else draws, c)
         estimates[name] = math.exp(found) if loss == "entropy" else found
         if effective < min(_FEWEST_DRAWS, _LEAST_SHARE * draws.size):
             doubts.append(

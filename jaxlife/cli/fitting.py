@@ -18,6 +18,7 @@ from jaxlife.inference.batch import fit_batch
 from jaxlife.inference.comparison import guidance, named_families, run_comparison
 from jaxlife.inference.fit import Fit, fit as fit_one
 from jaxlife.inference.fit_table import estimate_columns, fit_display
+from jaxlife.inference.rivals import estimates_by_family
 from jaxlife.inference.summaries import CRITERIA, critical_value
 from jaxlife.inference.text import Display, columns_of, display_of
 from jaxlife.reporting.limits import Choice, choose_each, group_notes, on_parameters
@@ -51,8 +52,11 @@ def compare(options: Namespace) -> Output:
         "table": table,
         "notes": ranking.notes,
     }
+    estimates = Display("Estimates and standard errors", estimates_by_family(ranking.fits), [])
+    if options.estimates and options.format == "csv":
+        return Output([estimates], payload)
     return Output(
-        [display_of(ranking)],
+        [display_of(ranking), *[estimates] * options.estimates],
         payload,
         Display("", columns_of(ranking), [guidance(ranking).verdict, *ranking.notes]),
     )

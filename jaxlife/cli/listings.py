@@ -1,12 +1,13 @@
-"""`jaxlife families` and `jaxlife datasets`."""
+"""`jaxlife families`, `jaxlife datasets` and `jaxlife describe`."""
 
 from argparse import Namespace
 
 from jaxlife import datasets as bundled
 from jaxlife.catalogue import registry
 from jaxlife.cli.expressions import known_generators
-from jaxlife.cli.inputs import own_names
+from jaxlife.cli.inputs import load_data, own_names
 from jaxlife.cli.output import Output
+from jaxlife.data.description import describe as describe_sample
 from jaxlife.inference.text import Display
 
 
@@ -22,6 +23,14 @@ def families(options: Namespace) -> Output:
     }
     note = f"Generators, as in --family 'marshall_olkin(weibull)': {', '.join(known_generators(own))}."
     return Output([Display("Named families", columns, [note])], rows, Display("", columns, []))
+
+
+def describe(options: Namespace) -> Output:
+    """Descriptive statistics."""
+    (sample,) = load_data(options)[0].values()
+    found = describe_sample(sample)
+    columns = {"statistic": found.index.tolist(), "value": found.tolist()}
+    return Output([Display(found.attrs["title"], columns, [])], found.to_dict())
 
 
 def datasets(options: Namespace) -> Output:

@@ -8,6 +8,7 @@ from jaxlife._version import __version__
 FORMATS = ("table", "json", "csv", "markdown", "latex")
 PAPER_PARTS = ("fits", "moments", "posteriors", "simulations")
 _ESTIMATORS = ("mle", "mps", "ls", "wls", "cvm", "ad", "rtad", "percentile", "rank")
+_INTERVALS = ("log", "wald", "profile", "bootstrap")
 
 # option: (placeholder, help). Each is an argument of jaxlife.read.
 READ_OPTIONS = {
@@ -70,6 +71,9 @@ def make_parser() -> argparse.ArgumentParser:
             "fit fleet.csv --family weibull --by model --format csv",
             "fit test.csv --family weibull --fix shape=2 --time hours --event status --failed F",
         )
+    )
+    _data_options(
+        command("describe", "listings:describe", "give descriptive statistics", "describe glass_fibre")
     )
     _simulate_options(
         command(
@@ -138,15 +142,15 @@ def _compare_options(parser: argparse.ArgumentParser) -> None:
     _define_option(parser)
     criteria = ("aic", "aicc", "bic", "hqic")
     parser.add_argument("--criterion", choices=criteria, default="aic", help="to rank by (default: aic)")
+    parser.add_argument("--estimates", action="store_true", help="also list every family's estimates")
     _report_option(parser)
 
 
 def _fit_options(parser: argparse.ArgumentParser) -> None:
     _data_options(parser)
     _model_options(parser)
-    methods = ("log", "wald", "profile", "bootstrap")
     parser.add_argument(
-        "--ci", choices=methods, help="interval method (default: log; bootstrap under 30 failures)"
+        "--ci", choices=_INTERVALS, help="interval method (default: log; bootstrap under 30 failures)"
     )
     parser.add_argument("--estimator", choices=_ESTIMATORS, default="mle", help="(default: mle)")
     parser.add_argument("--by", metavar="COLUMN", help="fit each group in this column, all in one batch")
@@ -158,10 +162,14 @@ def _simulate_options(parser: argparse.ArgumentParser) -> None:
     _model_options(parser)
     add = parser.add_argument
     add("--params", action="append", required=True, metavar="NAME=VALUE,...", help="repeat for more sets")
-    add("--sizes", default="15,30", metavar="N,...", help="sample sizes (default: 15,30)")
+    add("--sizes", metavar="N,...", help="sample sizes (default: 15,30, or what the removals account for)")
     add("--reps", type=int, default=3000, help="replicates for each size (default: 3000)")
-    add("--censoring", metavar="SCHEME", help="0.3, time=5, failures=10, or exponential:rate=0.1")
-    add("--estimator", choices=_ESTIMATORS, default="mle", help="(default: mle)")
+    schemes = "0.3, time=5, failures=10, time=5,failures=10, removals=5,0,3, or exponential:rate=0.1"
+    add("--censoring", metavar="SCHEME", help=schemes)
+    add("--estimator", default="mle", metavar="NAMES", help=f"some of {','.join(_ESTIMATORS)} (default: mle)")
+    add("--interval", choices=_INTERVALS, default="log", help="whose coverage is measured (default: log)")
+    targets = "also estimate these, such as mean,ppf:0.1,sf:100"
+    add("--targets", metavar="QUANTITIES", help=targets)
     add("--start", choices=("truth", "search"), default="truth", help="of each fit (default: truth)")
     add("--checkpoint", metavar="DIR", help="keep finished chunks here; run again to resume")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
@@ -173,6 +181,8 @@ def _posterior_options(parser: argparse.ArgumentParser) -> None:
     _model_options(parser)
     add = parser.add_argument
     add("--priors", default="weak", help="weak (default), flat, jeffreys, or NAME=gamma(shape,rate),...")
+    add("--loss", choices=("linex", "entropy"), help="also give the Bayes estimates under this loss")
+    add("--c", type=float, help="the constant of that loss (default: 1)")
     add("--draws", type=int, default=2000, help="for each chain (default: 2000)")
     add("--warmup", type=int, default=1000, help="for each chain (default: 1000)")
     add("--chains", type=int, default=4, help="(default: 4)")

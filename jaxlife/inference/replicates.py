@@ -1,5 +1,6 @@
 """Parametric bootstrap replicates that keep a sample's censoring and truncation."""
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
@@ -8,7 +9,8 @@ import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.chains.scales import Level, Scale
-from jaxlife.data.sample import Kinds, Sample, kinds_of
+from jaxlife.data.sample import Kinds, Sample, kinds_of, scheme_of
+from jaxlife.data.schemes import at_risk_by_unit
 from jaxlife.distributions.definition import model_of
 from jaxlife.errors import DataError, whole_number
 from jaxlife.estimation.batches import fit_usable
@@ -19,6 +21,7 @@ from jaxlife.inference.rounding import Grid
 from jaxlife.inference.tidying import tidy
 from jaxlife.solver.coordinates import coefficients
 from jaxlife.solver.estimators import one_row_per_unit
+from jaxlife.solver.likelihood import Curve
 from jaxlife.solver.rows import Rows, concatenate, has_failed, rows_of, unit_weights
 from jaxlife.solver.status import STATUS_NAMES, Estimates
 
@@ -33,12 +36,23 @@ class Design(NamedTuple):
     censoring: tuple[np.ndarray, np.ndarray] | None = None  # times, and the cumulative hazard of censoring
     detection_limit: float | None = None
     grid: Grid | None = None  # what times were rounded to
+    stop_at: float = np.inf  # a hybrid test ends then, if that failure has not come
+    at_risk: np.ndarray | None = None  # for a progressive test, as from `at_risk_by_unit`
 
 
 def design_of(sample: Sample) -> Design:
     """Read the design off a sample, or say why that cannot be done."""
-    sample = one_row_per_unit(tidy(sample), "the bootstrap")
+    scheme, sample = scheme_of(sample), one_row_per_unit(tidy(sample), "the bootstrap")
     rows, exact, right = rows_of(sample), sample.lower == sample.upper, sample.upper == np.inf
+    if scheme and scheme.time is not None:
+        return Design(rows._replace(failed=exact), scheme.failures, stop_at=np.log(scheme.time))
+    if scheme and right.any():
+        return Design(rows, at_risk=at_risk_by_unit(scheme.removals))
+    if kinds_of(sample).cut and not exact.all():
+        raise DataError(
+            "the bootstrap cannot reproduce data that are both censored and right-truncated. Use "
+            "method='profile'."
+        )
     limit = None
     if kinds_of(sample).bounded:
         left = ~exact & ~right
@@ -66,16 +80,21 @@ def draw(family: Family, unconstrained: np.ndarray, design: Design, noise: np.nd
     """Replicates from standard exponential `noise` of shape (sets, 1 or 2, rows)."""
     model, seen = model_of(family), design.rows
     parameters = coefficients(model, list(unconstrained))
-    cumhazard, entry = noise[:, 0], None
-    if seen.entry is not None:
-        delayed = seen.entry > -np.inf
-        cumhazard = cumhazard - np.where(delayed, model.at(parameters, seen.entry).logsf(), 0.0)
-        entry = np.broadcast_to(seen.entry, cumhazard.shape)
-    time = model.log_quantile(parameters, Level(Scale.CLOGLOG, np.log(cumhazard)))
+    waits = noise[:, 0]
+    if design.at_risk is not None:
+        waits = np.cumsum(np.where(design.at_risk > 0, waits / design.at_risk, 0.0), axis=1)
+    level = Level(Scale.CLOGLOG, _log_cumhazards(functools.partial(model.at, parameters), seen, waits))
+    time = model.log_quantile(parameters, level)
+    time = time if seen.cutoff is None else np.minimum(time, seen.cutoff)
     recorded = time if design.grid is None else design.grid.rounded(time)
-    rows = Rows(unit_weights(time.shape), recorded, entry=entry)
+    entry, cutoff = (None if c is None else np.broadcast_to(c, time.shape) for c in (seen.entry, seen.cutoff))
+    rows = Rows(unit_weights(time.shape), recorded, entry=entry, cutoff=cutoff)
     if seen.failed is None:
         return rows
+    if design.at_risk is not None:
+        failed = design.at_risk > 0
+        latest = np.flatnonzero(failed)[np.cumsum(failed) - 1]
+        return rows._replace(time=recorded[:, latest], failed=np.tile(failed, (len(time), 1)))
 
     stop: Any = np.inf
     if design.stop_after is not None:
@@ -87,9 +106,12 @@ def draw(family: Family, unconstrained: np.ndarray, design: Design, noise: np.nd
             0.0 if entry is None else np.append(0.0, censoring)[np.searchsorted(times, seen.entry, "right")]
         )
         stop = np.append(times, np.inf)[np.searchsorted(censoring, survived + noise[:, 1])]
-    failed = time <= stop
+    # A unit that never fails is watched for as long as any was.
+    stop = np.where(np.isinf(np.minimum(stop, design.stop_at)) & (time == np.inf), seen.time.max(), stop)
+    failed = time <= np.minimum(stop, design.stop_at)
     if design.grid is not None and design.stop_after is not None:
         stop = design.grid.rounded(stop)
+    stop = np.minimum(stop, design.stop_at)
     rows = rows._replace(time=np.where(failed, recorded, stop), failed=failed)
     if design.detection_limit is None:
         return rows
@@ -99,6 +121,24 @@ def draw(family: Family, unconstrained: np.ndarray, design: Design, noise: np.nd
         failed=rows.failed & ~unseen,
         upper=np.where(unseen, design.detection_limit, np.inf),
     )
+
+
+def _log_cumhazards(curve: Curve, seen: Rows, waits: np.ndarray) -> np.ndarray:
+    """Where units fail that wait so long, in cumulative hazard, from their entry and within their cutoff."""
+    spent: Any = 0.0
+    if seen.entry is not None:
+        spent = -np.where(seen.entry > -np.inf, curve(seen.entry).logsf(), 0.0)
+    if seen.cutoff is None:
+        return np.log(spent + waits)
+    cut = seen.cutoff < np.inf
+    closing = curve(np.where(cut, seen.cutoff, seen.time))
+    within = -np.log1p(-np.expm1(-waits) * np.expm1(closing.logsf() + spent))
+    # Fits to such data often put the cutoff so far into the lower tail that its cdf underflows.
+    remote = cut & (closing.logcdf() < -600)
+    opened = 0.0 if seen.entry is None else np.exp(curve(seen.entry).logcdf() - closing.logcdf())
+    opened = np.nan_to_num(opened)
+    early = closing.logcdf() + np.log(opened - (1 - opened) * np.expm1(-waits))
+    return np.where(remote, early, np.log(spent + np.where(cut, within, waits)))
 
 
 def refit_replicates(

@@ -18,7 +18,14 @@ from jaxlife.simulation.study import Study, design_of_study
 if TYPE_CHECKING:
     from jaxlife.bayes.posterior import Posterior
 
-_STUDY_TITLES = {"bias": "Bias", "mse": "Mean squared error", "coverage": "Coverage"}
+_STUDY_TITLES = {
+    "bias": "Bias",
+    "mse": "Mean squared error",
+    "rmse": "Root mean squared error",
+    "relative_error": "Mean relative error",
+    "coverage": "Coverage",
+    "length": "Mean length of the interval",
+}
 _WIDE = 30  # a positive parameter that ranges over more than this ratio gets a log axis
 
 
@@ -140,9 +147,10 @@ def posterior(
 def study(
     result: Study, /, parameter: str | None = None, *, quantity: str = "mse", ax: Axes | None = None
 ) -> Axes:
-    """A simulation study's "mse", "bias" or "coverage" against n, for one parameter or by default all.
+    """A column of a simulation study against n, for one parameter or target, or by default all.
 
-    The bars on the bias reach 1.96 Monte Carlo standard errors each way.
+    `quantity` is "mse", "rmse", "relative_error", "bias", "coverage" or "length". Each estimator has its own
+    line. The bars on the bias reach 1.96 Monte Carlo standard errors each way.
 
     >>> study = jl.simulate(jl.Exponential(rate=1.0), sizes=[6, 11], reps=10_000)
     >>> ax = jl.plot.study(study, quantity="bias")
@@ -156,14 +164,17 @@ def study(
     if not np.isfinite(table[quantity]).any():
         raise ValueError(f"the study has no finite {quantity}; its table counts the replicates by status.")
     ax = axes(ax)
-    series = [name for name in ("parameter", "distribution") if name in table]
+    series = [name for name in ("estimator", "parameter", "distribution") if name in table]
+    if "estimator" in series and parameter is not None:
+        series.remove("parameter")
+        ax.set_title(plain(parameter), fontsize="medium")
     for names, rows in table.sort_values("n", kind="stable").groupby(series, sort=False):
         pen, sizes, values = next_pen(ax), rows["n"].to_numpy(), rows[quantity].to_numpy()
         ax.plot(sizes, values, marker=pen.marker, markersize=5, label=plain(" of ".join(names)), **pen.line)
         if quantity == "bias":
             reach = critical_value(0.95) * rows["bias_mcse"].to_numpy()
             ax.vlines(sizes, values - reach, values + reach, color=pen.colour, linewidth=1)
-    if quantity == "mse":
+    if quantity not in ("bias", "coverage"):
         use_log(ax, "y")
     else:
         ax.axhline(

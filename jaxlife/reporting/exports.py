@@ -10,6 +10,7 @@ from jaxlife.inference.batch import BatchFit
 from jaxlife.inference.many import labels_of
 from jaxlife.inference.text import Display, Displayed, display_of
 from jaxlife.reporting import tables
+from jaxlife.simulation.study import Study, rank_sums
 
 
 def to_latex(
@@ -73,6 +74,11 @@ def _of_batch(batch: BatchFit) -> list[Display]:
     frame = batch.to_frame().drop(columns="converged")
     columns = {"data set": list(map(str, labels_of(batch)))} | frame.to_dict("list")
     return [Display(display_of(batch).title, columns, [])]
+
+
+@tables_of.register
+def _of_study(study: Study) -> list[Display]:
+    return list(filter(None, [display_of(study), rank_sums(study)]))
 
 
 def _index_columns(frame: Any) -> dict[str, list]:

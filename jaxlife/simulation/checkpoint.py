@@ -18,10 +18,12 @@ from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import DataError, FitWarning
 from jaxlife.simulation.chunks import Chunk, Outcomes
 from jaxlife.simulation.design import Design
+from jaxlife.simulation.targets import near_the_truth
 
 FORMAT = "jaxlife-study"
 VERSION = 1  # also fixes the random streams; tests/fixtures holds one folder of each version
 _MANIFEST = "study.json"
+_UNSTATED: dict[str, Any] = {"limits": None, "targets": []}  # what a manifest without these means
 
 
 class Checkpoint:
@@ -33,6 +35,8 @@ class Checkpoint:
 
     def __init__(self, folder: str | os.PathLike, design: Design, chunk_sizes: list[int]) -> None:
         self.folder, self.design = Path(folder), design
+        further = {"limits": design.climbs_for_limits, "targets": design.targets.each}
+        self._columns = [name for name in Outcomes._fields if further.get(name, True)]
         if self.folder.exists() and not self.folder.is_dir():
             raise DataError(f"checkpoint {folder} is a file; give a folder.")
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -45,6 +49,12 @@ class Checkpoint:
             # Code cannot be stored, so a user's family is recognised by its quantiles.
             "quantiles": np.nan_to_num([d.ppf([0.1, 0.5, 0.9]) for d in _distributions(design)]).tolist(),
             "chunk_sizes": chunk_sizes,
+            # And a target by its values near the truth.
+            "targets": [
+                np.nan_to_num(target.at(d.family, near_the_truth(d))).tolist()
+                for target in design.targets.each
+                for d in _truths(design)
+            ],
         }
         path = self.folder / _MANIFEST
         if any(self.folder.glob("cell-*.npz")) and not path.exists():
@@ -69,9 +79,14 @@ class Checkpoint:
         if name == FORMAT and version > VERSION:
             raise DataError(f"{path} has format version {version}, from a newer jaxlife; upgrade.")
         try:
-            differs = [key for key, value in wanted["study"].items() if stored["study"][key] != value]
+            study = _UNSTATED | stored["study"]
+            differs = [key for key, value in (_UNSTATED | wanted["study"]).items() if study[key] != value]
             if not differs and not np.allclose(stored["quantiles"], wanted["quantiles"], rtol=1e-8, atol=0):
                 differs = ["definition of a family"]
+            if not differs and not np.allclose(
+                stored.get("targets", []), wanted["targets"], rtol=1e-7, atol=0
+            ):
+                differs = ["definition of a target"]
             sizes = [size for size in stored["chunk_sizes"] if isinstance(size, int) and size > 0]
             intact = name == FORMAT and version == VERSION and isinstance(stored["id"], str)
         except (ValueError, KeyError, TypeError):
@@ -93,9 +108,11 @@ class Checkpoint:
         contents = io.BytesIO(path.read_bytes())
         try:
             with np.load(contents, allow_pickle=False) as archive:
-                outcomes = Outcomes(*(archive[name] for name in Outcomes._fields))
+                outcomes = Outcomes(**{name: archive[name] for name in self._columns})
                 belongs = archive["id"] == self.id and tuple(archive["chunk"]) == chunk
-            if belongs and all(len(column) == chunk.stop - chunk.first for column in outcomes):
+            if belongs and all(
+                len(column) == chunk.stop - chunk.first for column in outcomes if column is not None
+            ):
                 return outcomes
         except Exception:  # a damaged archive raises many kinds of error; its checksums catch flipped bits
             pass
@@ -105,15 +122,21 @@ class Checkpoint:
     def save(self, chunk: Chunk, outcomes: Outcomes) -> None:
         """Store a finished chunk."""
         contents = io.BytesIO()
-        np.savez(contents, id=self.id, chunk=np.array(chunk), **outcomes._asdict())
+        np.savez(
+            contents, id=self.id, chunk=np.array(chunk), **{k: getattr(outcomes, k) for k in self._columns}
+        )
         write_atomically(self._path(chunk), contents.getvalue())
 
     def _path(self, chunk: Chunk) -> Path:
         return self.folder / f"cell-{chunk.cell:03d}-from-{chunk.first:09d}.npz"
 
 
+def _truths(design: Design) -> list[Distribution]:
+    return list({cell.case: cell.dist for cell in design.cells}.values())
+
+
 def _distributions(design: Design) -> list[Distribution]:
-    dists = list({cell.case: cell.dist for cell in design.cells}.values())
+    dists = _truths(design)
     return [*dists, design.censoring.value] if design.censoring.kind == "distribution" else dists
 
 
@@ -127,8 +150,11 @@ def _describe(design: Design) -> dict[str, Any]:
             }
             for d in _distributions(design)
         ],
-        "sizes": [cell.n for cell in design.cells if cell.case == 0],
+        "sizes": list(dict.fromkeys(cell.n for cell in design.cells)),
         "censoring": [kind, None if kind == "distribution" else value],
-        **{name: getattr(design, name) for name in ("reps", "seed", "level", "estimator", "start")},
+        **{name: getattr(design, name) for name in ("reps", "seed", "level", "start")},
+        "estimator": design.estimators if len(design.estimators) > 1 else design.estimators[0],
+        "limits": design.interval if design.climbs_for_limits else None,
+        "targets": [target.name for target in design.targets.each],
     }
     return json.loads(json.dumps(study))

@@ -1,38 +1,30 @@
-"""What a study simulates: its cells and its censoring, checked."""
+"""What a study simulates: its cells and its options, checked."""
 
 import hashlib
-import numbers
-from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from jaxlife.distributions.definition import values_of
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import require_choice, whole_number
+from jaxlife.inference.intervals import METHODS
 from jaxlife.inference.summaries import critical_value
-from jaxlife.solver.estimators import ESTIMATORS
-
-_CENSORING_FORMS = 'a share such as 0.3, {"time": t}, {"failures": r}, or a distribution of censoring times'
-
-
-class Censoring(NamedTuple):
-    """`kind` is "none", "share", "time", "failures" or "distribution"."""
-
-    kind: str
-    value: Any = 0.0
+from jaxlife.simulation.censoring import Censoring, checked_censoring, require_an_end, single
+from jaxlife.simulation.targets import Targets
+from jaxlife.solver.estimators import ESTIMATORS, for_suspensions
 
 
 class Cell(NamedTuple):
-    """One true distribution at one sample size. `case` is the distribution's place in the study."""
+    """One true distribution, sample size and estimator. `case` is the distribution's place in the study."""
 
     case: int
     dist: Distribution
     n: int
+    estimator: str
 
     def key(self, seed: int) -> np.ndarray:
-        """Key data that depend on the seed and on this cell, not on which others the study holds."""
+        """Key data from the seed, the true values and the size. So all estimators see the same samples."""
         values = [float(value).hex() for value in values_of(self.dist)]
         digest = hashlib.sha256(repr((seed, self.n, values)).encode()).digest()
         return np.frombuffer(digest[:8], "<u4").astype(np.uint32)
@@ -46,15 +38,31 @@ class Design(NamedTuple):
     seed: int
     censoring: Censoring
     level: float
-    estimator: str
+    estimators: tuple[str, ...]
     start: str
+    interval: str
+    targets: Targets
+
+    @property
+    def climbs_for_limits(self) -> bool:
+        """Whether the intervals need each replicate's rows, and not only its standard errors."""
+        return self.interval in ("profile", "bootstrap")
 
 
 def make_design(
-    dist: Any, sizes: Any, reps: int, seed: int, censoring: Any, level: float, estimator: str, start: str
+    dist: Any,
+    sizes: Any,
+    reps: int,
+    seed: int,
+    censoring: Any,
+    level: float,
+    estimator: Any,
+    start: str,
+    interval: str = "log",
+    targets: Any = None,
 ) -> Design:
     """Check a user's arguments."""
-    dists = [_single(d, "dist") for d in (dist if isinstance(dist, list | tuple) else [dist])]
+    dists = [single(d, "dist") for d in (dist if isinstance(dist, list | tuple) else [dist])]
     lengths = [whole_number("each size", n) for n in ([sizes] if np.ndim(sizes) == 0 else sizes)]
     if not dists or not lengths:
         raise ValueError("a study needs at least one distribution and one sample size.")
@@ -62,46 +70,36 @@ def make_design(
         raise ValueError(f"{fixed[0].family.name} has no free parameters, so there is nothing to estimate.")
     if len(set(lengths)) < len(lengths):
         raise ValueError(f"sizes {lengths} repeats a value.")
-    require_choice("estimator", estimator, ESTIMATORS)
     require_choice("start", start, ("truth", "search"))
+    require_choice("interval", interval, METHODS)
     critical_value(level)
-    scheme = _censoring(censoring, lengths)
-    if scheme.kind != "none" and estimator != "mle":
-        raise ValueError(f"estimator {estimator!r} needs complete data, so censoring needs estimator 'mle'.")
-    cells = tuple(Cell(case, d, n) for case, d in enumerate(dists) for n in lengths)
+    scheme = checked_censoring(censoring, lengths)
+    names = _estimators(estimator, scheme, interval)
+    for each in dists:
+        require_an_end(each, scheme)
     return Design(
-        cells,
+        tuple(Cell(case, d, n, name) for case, d in enumerate(dists) for n in lengths for name in names),
         whole_number("reps", reps),
         whole_number("seed", seed, 0),
         scheme,
         float(level),
-        estimator,
+        names,
         start,
+        interval,
+        Targets.checked(targets, dists),
     )
 
 
-def _single(dist: Any, name: str) -> Distribution:
-    if not isinstance(dist, Distribution):
-        raise TypeError(f"{name} must be a distribution such as Weibull(shape=2, scale=1), not {dist!r}.")
-    if dist.batch_shape:
-        raise ValueError(f"{name} has array parameters; pass a list of distributions instead.")
-    return jax.tree.map(lambda value: np.asarray(value, float), dist)
-
-
-def _censoring(given: Any, sizes: Sequence[int]) -> Censoring:
-    if given is None:
-        return Censoring("none")
-    if isinstance(given, Distribution):
-        return Censoring("distribution", _single(given, "censoring"))
-    ((kind, value),) = given.items() if isinstance(given, Mapping) and len(given) == 1 else [("share", given)]
-    require_choice("kind of censoring", kind, ("share", "time", "failures"))
-    if kind == "failures":
-        if whole_number("failures", value) > min(sizes):
-            raise ValueError(f"a test cannot stop at failure {value} with only {min(sizes)} units.")
-        return Censoring(kind, float(value))
-    if isinstance(value, numbers.Real):
-        if kind == "share" and 0 <= float(value) < 1:
-            return Censoring(kind, float(value)) if value else Censoring("none")
-        if kind == "time" and 0 < float(value) < np.inf:
-            return Censoring(kind, float(value))
-    raise ValueError(f"censoring must be {_CENSORING_FORMS}, but is {given!r}.")
+def _estimators(given: Any, censoring: Censoring, interval: str) -> tuple[str, ...]:
+    names = tuple(given) if np.iterable(given) and not isinstance(given, str) else (given,)
+    for name in names:
+        require_choice("estimator", name, ESTIMATORS)
+        if censoring.kind != "none" and not ESTIMATORS[name].takes_suspensions:
+            raise ValueError(
+                f"estimator {name!r} needs complete data; with censoring use {for_suspensions()}."
+            )
+        if interval == "profile" and name != "mle":
+            raise ValueError(f"estimator {name!r} has no profile likelihood; use another interval.")
+    if not names or len(set(names)) < len(names):
+        raise ValueError(f"estimator must name at least one, and none twice, but is {given!r}.")
+    return names

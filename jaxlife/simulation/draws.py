@@ -9,10 +9,11 @@ from jax import lax
 
 from jaxlife.chains.model import Model
 from jaxlife.chains.scales import Level, Scale
+from jaxlife.data.schemes import at_risk_by_unit
 from jaxlife.distributions.definition import model_of, values_of
 from jaxlife.execution import compilation
 from jaxlife.execution.devices import current_device, is_wide
-from jaxlife.numerics.elementary import log
+from jaxlife.numerics.elementary import exp, log
 from jaxlife.numerics.precision import float64
 from jaxlife.simulation.design import Cell, Design
 from jaxlife.solver.rows import Rows
@@ -41,7 +42,13 @@ def draw_rows(design: Design, cell: Cell, first: int, count: int, shape: tuple[i
     other = model_of(value.family) if kind == "distribution" else None
     group = max(1, shape[0] // 4 if is_wide() else min(shape[0], _CELLS_A_GROUP // shape[1]))
     sampler = Sampler(model_of(cell.dist.family), kind, other, shape, group)
-    numbers = np.array(values_of(cell.dist), float), np.array(values_of(value) if other else [value], float)
+    if kind == "removals":
+        at_risk = at_risk_by_unit(design.censoring.scheme(cell.n).removals)  # type: ignore[union-attr]
+        value = np.pad(at_risk, (0, shape[1] - cell.n))
+    numbers = (
+        np.array(values_of(cell.dist), float),
+        np.ravel(values_of(value) if other else value).astype(float),
+    )
     extent = np.uint32(first), np.int32(count), np.int32(cell.n)
     with float64():
         return compilation.call(draw, sampler, current_device(), cell.key(design.seed), *extent, *numbers)
@@ -86,12 +93,21 @@ def _draw_group(
         # A censoring hazard in proportion to the failure hazard gives the same share for any family.
         stop = log_exponentials(1) + jnp.log((1 - censoring[0]) / censoring[0])
         return log_times(sampler.model, values, jnp.minimum(life, stop)), life <= stop
+    if sampler.censoring == "removals":
+        failed = censoring > 0
+        cumhazard = jnp.cumsum(jnp.where(failed, exp(life) / jnp.maximum(censoring, 1.0), 0.0), axis=1)
+        # A withdrawn unit takes the very time of its failure, which rounding must not put it before.
+        latest = lax.cummax(jnp.where(failed, jnp.arange(length), 0))
+        return log_times(sampler.model, values, log(cumhazard))[:, latest], jnp.broadcast_to(
+            failed, life.shape
+        )
     time = log_times(sampler.model, values, life)
     if sampler.censoring_model is not None:
         stop = log_times(sampler.censoring_model, censoring, log_exponentials(1))
-    elif sampler.censoring == "failures":
+    elif sampler.censoring in ("failures", "hybrid"):
         ordered = jnp.sort(jnp.where(jnp.arange(length) < n, time, jnp.inf), axis=1)
-        stop = ordered[:, censoring[0].astype(int) - 1, None]
+        stop = ordered[:, censoring[-1].astype(int) - 1, None]
+        stop = jnp.minimum(stop, jnp.log(censoring[0])) if sampler.censoring == "hybrid" else stop
     else:
         stop = jnp.log(censoring[0]) if sampler.censoring == "time" else jnp.inf
     return jnp.minimum(time, stop), time <= stop

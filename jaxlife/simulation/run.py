@@ -2,12 +2,13 @@
 
 import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import whole_number
 from jaxlife.execution.remote import check_executor, run_all
+from jaxlife.simulation.censoring import implied_sizes
 from jaxlife.simulation.checkpoint import Checkpoint
 from jaxlife.simulation.chunks import Chunk, Outcomes, plan_for, run_chunk
 from jaxlife.simulation.design import Design, make_design
@@ -15,16 +16,21 @@ from jaxlife.simulation.study import Study, warn_of_left_out
 from jaxlife.solver.rows import concatenate
 from jaxlife.terminal import progress_bar
 
+_SIZES = (15, 30)
+_SLOW_CHUNK = 50  # replicates that each have a bootstrap
+
 
 def simulate(
     dist: Distribution | Sequence[Distribution],
-    sizes: Sequence[int] | int = (15, 30),
+    sizes: Sequence[int] | int = _SIZES,
     *,
     reps: int = 3000,
     seed: int = 0,
     censoring: Any = None,
     level: float = 0.95,
-    estimator: str = "mle",
+    estimator: str | Sequence[str] = "mle",
+    interval: str = "log",
+    targets: Mapping[str, Callable[[Distribution], Any]] | None = None,
     start: str = "truth",
     executor: Any = None,
     checkpoint: str | os.PathLike | None = None,
@@ -35,12 +41,16 @@ def simulate(
 
     Args:
         dist: the true distribution, or a list of them.
-        sizes: the sample sizes.
+        sizes: the sample sizes. With removals, those that they account for by default.
         reps: replicates for each distribution and size.
         seed: with the cell and a replicate's index, this alone determines that replicate's data.
-        censoring: a share censored at random (0.3), {"time": t}, {"failures": r}, or a distribution.
+        censoring: a share censored at random (0.3), {"time": t}, {"failures": r}, both of those
+            for a hybrid test, a distribution, or {"removals": [5, 0, 3]} for a progressive test. Removals
+            may also be a list of such lists, one for each size, or a function of the size.
         level: of the interval whose coverage is reported.
-        estimator: as for `fit`.
+        estimator: as for `fit`; or a list, all of which fit the same samples.
+        interval: a method of `Fit.confint`: "log", "wald", "profile" or "bootstrap".
+        targets: {name: function of a distribution}, to be estimated beside the parameters.
         start: "truth" climbs from the true values; "search" runs the full search on every replicate.
         executor: a `concurrent.futures.Executor` or a Dask client. By default, all cores or devices.
         checkpoint: a folder for finished chunks. Calling again with the same arguments resumes.
@@ -51,7 +61,8 @@ def simulate(
     >>> study.table["bias"].round(1).tolist()  # in theory, rate/(n - 1)
     [0.2, 0.1]
     """
-    design = make_design(dist, sizes, reps, seed, censoring, level, estimator, start)
+    sizes = (implied_sizes(censoring) if sizes is _SIZES else None) or sizes
+    design = make_design(dist, sizes, reps, seed, censoring, level, estimator, start, interval, targets)
     check_executor(executor)
     widths = [
         _chunk_size(design, cell, chunk_size, remote=executor is not None)
@@ -74,16 +85,19 @@ def simulate(
             done[chunk] = outcomes
             advance(chunk.stop - chunk.first)
 
-        waiting = [chunk for chunk in chunks if chunk not in done]
+        # Threads that begin on different cells compile different kernels, and do not wait for the same one.
+        waiting = sorted((chunk for chunk in chunks if chunk not in done), key=lambda chunk: chunk.first)
         run_all(functools.partial(run_chunk, design), waiting, executor, keep)
     outcomes = [concatenate([done[chunk] for chunk in cell]) for cell in plan]
     warn_of_left_out(outcomes)
-    return Study(design, outcomes, isinstance(dist, list | tuple))
+    return Study(design, outcomes, isinstance(dist, list | tuple), not isinstance(estimator, str))
 
 
 def _chunk_size(design: Design, cell: int, chosen: int | None, remote: bool) -> int:
     if chosen is not None:
         return whole_number("chunk_size", chosen)
+    if design.interval == "bootstrap":
+        return _SLOW_CHUNK
     (plan, length), started = plan_for(design, cell), design.start == "truth"
     if remote:  # a process that only hands out work must not start JAX: it might be about to fork
         return plan.sets_a_task(design.cells[cell].n, started)

@@ -4,26 +4,26 @@ from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxlife.distributions.definition import domain_of
 from jaxlife.errors import FitWarning, require_choice
 from jaxlife.inference.replicates import count_statuses, describe_statuses
-from jaxlife.inference.summaries import critical_value
 from jaxlife.inference.text import Display, Displayed
 from jaxlife.simulation.chunks import Outcomes
 from jaxlife.simulation.design import Cell, Design
-from jaxlife.solver.status import STATUS_NAMES, has_curve, is_converged
+from jaxlife.simulation.summary import USED, quantities, summarise, with_ranks
+from jaxlife.solver.status import STATUS_NAMES, has_curve
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_USED = {"all": has_curve, "converged": is_converged}
-_MANY = 50  # among fewer replicates, one may well hold half of the squared error
+_SHOWN = (
+    "distribution n estimator parameter true mean median bias bias_mcse mse rmse relative_error rank "
+    "coverage length n_estimates n_intervals"
+)
 _STARTS = {
     "truth": "Each fit started from the true values, which flatters a family whose likelihood has several "
     'maxima; start="search" does what fit does with real data.',
@@ -50,14 +50,15 @@ class Study(Displayed):
     _design: Design
     _outcomes: list[Outcomes]  # for each cell
     _several: bool  # whether rows name their distribution
+    _compares: bool = False  # and their estimator
 
     @functools.cached_property
     def table(self) -> pd.DataFrame:
-        """A row for each sample size and parameter.
+        """A row for each sample size, estimator, and parameter or target.
 
         Bias, variance and MSE use the `n_estimates` replicates that gave an estimate, those at a boundary
-        included. `coverage` is of the "log" interval, among the `n_intervals` replicates that converged
-        with the parameter inside its range.
+        included. `relative_error` is the mean of |estimate/true - 1|. `coverage` and the mean `length` are
+        over the `n_intervals` replicates that have an interval. Among estimators, `rank` 1 has the least MSE.
         """
         import pandas as pd
 
@@ -74,8 +75,30 @@ class Study(Displayed):
         """
         import pandas as pd
 
-        require_choice("over", over, _USED)
+        require_choice("over", over, USED)
         return pd.DataFrame(self._columns_over(over))
+
+    @functools.cached_property
+    def ranks(self) -> pd.DataFrame:
+        """For each estimator, the sum of its ranks at each size; then their total, and its overall rank."""
+        import pandas as pd
+
+        if not self._compares:
+            raise ValueError('this study has one estimator; to rank some, pass estimator=["mle", "mps"].')
+        frame = pd.DataFrame(self._rank_sums).set_index("n")
+        frame.attrs["title"] = "Sums of the ranks by MSE"
+        return frame
+
+    @functools.cached_property
+    def _rank_sums(self) -> dict[str, list]:
+        table, names = self._columns, self._design.estimators
+        sums = {n: dict.fromkeys(names, 0) for n in table["n"]}
+        for n, name, rank in zip(table["n"], table["estimator"], table["rank"], strict=True):
+            sums[n][name] += rank
+        totals = {name: sum(row[name] for row in sums.values()) for name in names}
+        places = {name: 1 + sum(other < total for other in totals.values()) for name, total in totals.items()}
+        rows = sums | {"total": totals, "overall": places}
+        return {"n": list(rows)} | {name: [row[name] for row in rows.values()] for name in names}
 
     @functools.cached_property
     def replicates(self) -> pd.DataFrame:
@@ -85,27 +108,28 @@ class Study(Displayed):
         frames = []
         for cell, outcomes in zip(self._design.cells, self._outcomes, strict=True):
             columns = {**self._labels(cell), "replicate": np.arange(len(outcomes.status))}
-            for i, name in enumerate(cell.dist.params):
-                domain = domain_of(cell.dist.family, name)
-                values = domain.constrain(outcomes.estimate[:, i])
-                columns[f"{name}_" if name in (*columns, "status") else name] = values
-                with np.errstate(over="ignore"):
-                    columns[f"se_{name}"] = domain.slope(values) * outcomes.error[:, i]
+            for each in quantities(self._design, cell, outcomes):
+                columns[f"{each.name}_" if each.name in (*columns, "status") else each.name] = each.estimate
+                columns[f"se_{each.name}"] = each.se
             status = pd.Categorical.from_codes(outcomes.status, STATUS_NAMES)
             frames.append(pd.DataFrame(columns | {"status": status}))
         return pd.concat(frames, ignore_index=True)
 
     def _labels(self, cell: Cell) -> dict[str, Any]:
-        return {"distribution": repr(cell.dist), "n": cell.n} if self._several else {"n": cell.n}
+        labels = {"distribution": repr(cell.dist), "n": cell.n} if self._several else {"n": cell.n}
+        return labels | {"estimator": cell.estimator} if self._compares else labels
 
     @functools.cached_property
     def _columns(self) -> dict[str, list]:
         return self._columns_over("all")
 
     def _columns_over(self, over: str) -> dict[str, list]:
-        cells = zip(self._design.cells, self._outcomes, strict=True)
-        z = critical_value(self._design.level)
-        rows = [self._labels(cell) | row for cell, found in cells for row in _summarise(cell, found, z, over)]
+        rows, groups = [], []
+        for cell, outcomes in zip(self._design.cells, self._outcomes, strict=True):
+            for row in summarise(self._design, cell, outcomes, over):
+                rows.append(self._labels(cell) | row)
+                groups.append((cell.case, cell.n, row["parameter"]))
+        rows = with_ranks(rows, groups) if self._compares else rows
         return {name: [row[name] for row in rows] for name in (rows[0] if rows else ())}
 
     def _display(self) -> Display:
@@ -114,12 +138,16 @@ class Study(Displayed):
             "variance"
         }
         hidden |= {"censored"} if design.censoring.kind == "none" else set()
-        columns = {name: values for name, values in self._columns.items() if name not in hidden}
-        title = f"{design.reps} replicates a cell, estimator {design.estimator}, seed {design.seed}"
+        order = dict.fromkeys([*_SHOWN.split(), *self._columns])
+        columns = {name: self._columns[name] for name in order if name in self._columns.keys() - hidden}
+        estimators = f"estimator{'s' * (len(design.estimators) > 1)} {', '.join(design.estimators)}"
+        title = f"{design.reps} replicates a cell, {estimators}, seed {design.seed}"
         notes = [
             _STARTS[design.start],
             "Bias and MSE use the n_estimates replicates that gave an estimate, boundary ones included. "
-            f"Coverage is that of the {design.level * 100:g}% log interval in the n_intervals that have one.",
+            f"Coverage and length are those of the {design.level * 100:g}% {design.interval} interval in the "
+            "n_intervals that have one.",
+            *["The targets' intervals are by the delta method."] * bool(design.targets.each),
             *(note for caution, note in _CAUTIONS.items() if caution in self._columns["caution"]),
             *filter(None, [_left_out(self._outcomes)]),
         ]
@@ -143,52 +171,11 @@ def _left_out(outcomes: list[Outcomes]) -> str:
     )
 
 
-@np.errstate(all="ignore")
-def _caution(errors: np.ndarray, stopped: np.ndarray) -> str:
-    """What keeps a mean and MSE from being taken at face value. `stopped` marks those with no maximum."""
-    errors = np.nan_to_num(np.abs(errors))
-    squares = (errors / errors.max(initial=0.0)) ** 2
-    if squares[stopped].sum() > squares.sum() / 2 or stopped.sum() > stopped.size / 2:
-        return "boundary"
-    return "outlier" if squares.size >= _MANY and squares.sum() < 2 else ""
-
-
-def _summarise(cell: Cell, outcomes: Outcomes, z: float, over: str) -> Iterator[dict[str, Any]]:
-    used, converged = _USED[over](outcomes.status), is_converged(outcomes.status)
-    counts = np.bincount(outcomes.status, minlength=len(STATUS_NAMES))
-    failures = outcomes.failures if over == "all" else outcomes.failures[used]
-    for i, (name, true) in enumerate(cell.dist.params.items()):
-        domain, estimate = domain_of(cell.dist.family, name), outcomes.estimate[:, i]
-        inside = converged & np.isfinite(estimate)  # a parameter at a closed end has no interval
-        covers = np.abs(estimate[inside] - domain.unconstrain(true)) <= z * outcomes.error[inside, i]
-        values = domain.constrain(estimate[used])
-        yield {
-            "parameter": name,
-            "true": float(true),
-            **_errors(values, float(true)),
-            "coverage": float(covers.mean()) if covers.size else np.nan,
-            "n_estimates": int(used.sum()),
-            "n_intervals": covers.size,
-            "censored": float(1 - failures.mean() / cell.n) if failures.size else np.nan,
-            **dict(zip(map(str, STATUS_NAMES), counts.tolist(), strict=True)),
-            "caution": _caution(values - float(true), ~converged[used]),
-        }
-
-
-@np.errstate(over="ignore")
-def _errors(values: np.ndarray, true: float) -> dict[str, float]:
-    if not values.size:
-        return dict.fromkeys(("mean", "median", "bias", "bias_mcse", "variance", "mse"), np.nan)
-    size = np.abs(values).max() or 1.0  # estimates at a boundary can be too large to square or to add
-    mean, sd = (values / size).mean() * size, (values / size).std() * size
-    return {
-        "mean": float(mean),
-        "median": float(np.median(values)),
-        "bias": float(mean - true),
-        "bias_mcse": float(sd / np.sqrt(values.size - 1)) if values.size > 1 else np.nan,
-        "variance": float(sd**2),
-        "mse": float(sd**2 + (mean - true) ** 2),
-    }
+def rank_sums(study: Study) -> Display | None:
+    """`ranks` for printing, if the study has several estimators."""
+    if len(study._design.estimators) < 2:
+        return None
+    return Display("Sums of the ranks by MSE", study._rank_sums, [])
 
 
 def design_of_study(study: Study) -> Design:
