@@ -32,9 +32,9 @@ def load_data(options: Namespace) -> tuple[dict[str, Sample], str]:
     elif re.fullmatch(r"\w[\w-]*", name) and not os.path.exists(name):
         raise DataError(f"no such file, and {unknown_name('data set', name, datasets.names())}")
     else:
-        from jaxlife.reading import read_table
+        from jaxlife.reading import read_file
 
-        reading = read_table(name, by=by, **given)
+        reading = read_file(name, by=by, **given)
         samples, summary = reading.samples, reading.summary
     say(summary)
     return samples, summary

@@ -75,6 +75,15 @@ def make_parser() -> argparse.ArgumentParser:
     _data_options(
         command("describe", "listings:describe", "give descriptive statistics", "describe glass_fibre")
     )
+    _regress_options(
+        command(
+            "regress",
+            "regress:regress",
+            "fit one family with covariates",
+            "regress test.csv --family weibull --formula 'arrhenius(celsius)' --use celsius=40",
+            "regress trial.csv --family loglogistic --formula 'age * sex' --effect po --report out.html",
+        )
+    )
     _simulate_options(
         command(
             "simulate",
@@ -136,6 +145,12 @@ def _report_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report", metavar="FILE", help="also write a self-contained HTML report")
 
 
+def _interval_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--ci", choices=_INTERVALS, help="interval method (default: log; bootstrap under 30 failures)"
+    )
+
+
 def _compare_options(parser: argparse.ArgumentParser) -> None:
     _data_options(parser)
     parser.add_argument("--families", metavar="NAMES", help="separated by commas, or 'all' (default: 11)")
@@ -149,12 +164,25 @@ def _compare_options(parser: argparse.ArgumentParser) -> None:
 def _fit_options(parser: argparse.ArgumentParser) -> None:
     _data_options(parser)
     _model_options(parser)
-    parser.add_argument(
-        "--ci", choices=_INTERVALS, help="interval method (default: log; bootstrap under 30 failures)"
-    )
+    _interval_option(parser)
     parser.add_argument("--estimator", choices=_ESTIMATORS, default="mle", help="(default: mle)")
     parser.add_argument("--by", metavar="COLUMN", help="fit each group in this column, all in one batch")
     parser.add_argument("--save", metavar="FILE", help="also save the fit, for jaxlife.load")
+    _report_option(parser)
+
+
+def _regress_options(parser: argparse.ArgumentParser) -> None:
+    _data_options(parser)
+    _model_options(parser)
+    add = parser.add_argument
+    add("--formula", required=True, metavar="TEXT", help="the terms, such as 'age * sex + log(volts)'")
+    effects = "accelerated failure time (default), proportional hazards or proportional odds"
+    add("--effect", choices=("aft", "ph", "po"), default="aft", help=effects)
+    add("--ancillary", action="append", default=[], metavar="NAME=TEXT", help="terms on a parameter")
+    add("--cluster", metavar="COLUMN", help="rows that are not independent, for sandwich errors")
+    add("--use", action="append", default=[], metavar="NAME=VALUE,...", help="give lives at these covariates")
+    _interval_option(parser)
+    add("--save", metavar="FILE", help="also save the fit, for jaxlife.load")
     _report_option(parser)
 
 

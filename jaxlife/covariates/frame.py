@@ -180,7 +180,8 @@ def _refuse_numbers_among_text(name: str, levels: Any) -> None:
     import pandas as pd
 
     is_number = pd.to_numeric(levels.categories, errors="coerce").notna()
-    if is_number.sum() > max(5, 3 * (~is_number).sum()):
+    lone_word = is_number.sum() > 1 and np.count_nonzero(~is_number[levels.codes]) == 1
+    if lone_word or is_number.sum() > max(5, 3 * (~is_number).sum()):
         if is_number.all():
             raise DataError(
                 f"the covariate {name!r} holds numbers as text; convert it to numbers, or to a categorical "

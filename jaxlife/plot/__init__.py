@@ -4,17 +4,22 @@ from jaxlife.plot.curves import cdf, density, hazard, survival
 from jaxlife.plot.overlays import comparison, shapes
 from jaxlife.plot.parameters import posterior, profile, study
 from jaxlife.plot.probability import pp, qq, ttt, weibull_paper
+from jaxlife.plot.regression import coefficients, groups, life_stress, residuals
 from jaxlife.plot.surfaces import surface
 
 __all__ = [
     "cdf",
+    "coefficients",
     "comparison",
     "density",
+    "groups",
     "hazard",
+    "life_stress",
     "posterior",
     "pp",
     "profile",
     "qq",
+    "residuals",
     "shapes",
     "study",
     "surface",

@@ -11,10 +11,12 @@ from jaxlife.inference import prediction
 from jaxlife.inference.batch import BatchFit
 from jaxlife.inference.comparison import Comparison
 from jaxlife.inference.fit import Fit, answer_for, require_estimates
+from jaxlife.inference.regression.fit import RegressionFit
 
 _OTHER_WAYS = {
     Comparison: "pass its .recommended or .best, or use plot.comparison",
     BatchFit: "pass one of its fits, such as batch[0]",
+    RegressionFit: "use plot.groups, or pass a distribution from its .at()",
     Family: "fit it first, or use plot.shapes",
 }
 
@@ -81,6 +83,6 @@ def given(title: str, origin: float) -> str:
     return f"{title}\ngiven survival to {origin:.4g}" if origin else title
 
 
-def has_curve(fit: Fit) -> bool:
+def has_curve(fit: Fit | RegressionFit) -> bool:
     """Whether the search ended on a curve worth drawing, as it does at a boundary or on a ridge."""
     return fit.status not in ("not_converged", "invalid_data")

@@ -2,11 +2,13 @@
 
 import sys
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from jaxlife.data.sample import Sample
 from jaxlife.errors import DataError, DataWarning
+from jaxlife.reading.covariates import covariate_frame
 from jaxlife.reading.decoding import decode
 from jaxlife.reading.delimited import text_table
 from jaxlife.reading.footers import refuse_footer
@@ -26,6 +28,8 @@ class Reading:
 
     samples: dict[str, Sample]
     summary: str
+    lines: Sequence[int]
+    frame: Any = None  # the covariates, if they were asked for
 
 
 def read(
@@ -75,7 +79,7 @@ def read(
     >>> jl.read(file, quiet=True)
     Sample(n = 3: 2 failed, 1 right-censored)
     """
-    reading = read_table(
+    reading = read_file(
         path,
         time=time,
         event=event,
@@ -123,7 +127,7 @@ def read_groups(
     """
     if by is None:
         raise TypeError("by must name a column; use jaxlife.read for a file without groups.")
-    reading = read_table(
+    reading = read_file(
         path,
         by=by,
         time=time,
@@ -142,8 +146,55 @@ def read_groups(
     return _announced(reading, quiet)
 
 
-def read_table(path: Source, *, by: Key | None = None, **options: Any) -> Reading:
-    """Read a file without printing; `options` are those of `read`, except `quiet`."""
+def read_table(
+    path: Source,
+    *,
+    time: Key | None = None,
+    event: Key | None = None,
+    lower: Key | None = None,
+    upper: Key | None = None,
+    entry: Key | None = None,
+    cutoff: Key | None = None,
+    weights: Key | None = None,
+    failed: Codes | None = None,
+    ignore: Keys | None = None,
+    sheet: Key | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    quiet: bool = False,
+) -> tuple[Sample, Any]:
+    r"""Read a Sample for `regress`, with a DataFrame of the columns that it does not use.
+
+    The options are those of `read`. Columns in `ignore` are in the frame too, so that option settles a
+    covariate that looks like an event, an entry or a weight.
+
+    >>> import io
+    >>> data, frame = jl.read_table(io.StringIO("hours,oil\n14,new\n33,old\n60+,new"), quiet=True)
+    >>> data.n, frame["oil"].tolist()
+    (3, ['new', 'old', 'new'])
+    """
+    reading = read_file(
+        path,
+        covariates=frozenset(),
+        time=time,
+        event=event,
+        lower=lower,
+        upper=upper,
+        entry=entry,
+        cutoff=cutoff,
+        weights=weights,
+        failed=failed,
+        ignore=ignore,
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    (sample,) = _announced(reading, quiet).values()
+    return sample, reading.frame
+
+
+def read_file(path: Source, *, by: Key | None = None, **options: Any) -> Reading:
+    """Read a file without printing; `options` are the fields of `Options`."""
     settings = Options(by=by, **options)
     name = source_name(path)
     notes: list[str] = []
@@ -153,6 +204,7 @@ def read_table(path: Source, *, by: Key | None = None, **options: Any) -> Readin
         roles = Roles(table, settings)
         sample = build_sample(roles, settings, notes)
         samples = {"all": sample} if by is None else split_groups(sample, roles.used["by"])
+        frame = None if settings.covariates is None else covariate_frame(roles, settings.decimal)
     except DataError as error:
         raise DataError(f"{name}: {error}") from None
     for column in roles.possible_cutoffs:
@@ -162,7 +214,7 @@ def read_table(path: Source, *, by: Key | None = None, **options: Any) -> Readin
             DataWarning,
             stacklevel=3,
         )
-    return Reading(samples, summarise(name, roles, sample, len(samples), notes))
+    return Reading(samples, summarise(name, roles, sample, len(samples), notes), table.lines, frame)
 
 
 def _table(content: bytes | str, options: Options, notes: list[str]) -> Table:

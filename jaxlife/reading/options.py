@@ -30,6 +30,7 @@ class Options:
     sheet: Key | None = None
     decimal: str | None = None
     encoding: str | None = None
+    covariates: frozenset[str] | None = None  # for a regression: names that are known to be covariates
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

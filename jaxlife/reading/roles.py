@@ -20,6 +20,8 @@ class Roles:
         for role, key in options.chosen.items():
             if not (role == "time" and options.all_times and table.header_line is None):
                 self._choose(role, table.find(key, role))
+        self.covariates = options.covariates
+        self._ignored += [column for column in self.unused if column.name in (self.covariates or ())]
         if len(table.columns) == 1 and not self.used and not self._ignored:
             self.used["time"] = table.columns[0]
         self._refuse_suspensions()
@@ -37,6 +39,11 @@ class Roles:
     def unused(self) -> list[Column]:
         """The columns without a role."""
         return [column for column in self.table.columns if column not in self.used.values()]
+
+    @property
+    def spare(self) -> list[Column]:
+        """Those of them that could be covariates."""
+        return [column for column in self.unused if column not in self._row_numbers]
 
     @property
     def possible_cutoffs(self) -> list[Column]:

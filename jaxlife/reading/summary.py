@@ -16,8 +16,14 @@ def summarise(name: str, roles: Roles, sample: Sample, groups: int, notes: list[
     if sample.counts["exact"] == sample.n:
         counts += ", 0 censored"
     details = [counts, "; ".join(f"{role}: {roles.used[role]}" for role in ROLES if role in roles.used)]
-    if roles.unused:
-        details.append(f"ignored: {listed(roles.unused, 30)}")
+    named = [
+        c
+        for c in roles.spare
+        if roles.covariates is not None and (not roles.covariates or c.name in roles.covariates)
+    ]
+    for use, columns in (("covariates", named), ("ignored", [c for c in roles.unused if c not in named])):
+        if columns:
+            details.append(f"{use}: {listed(columns, 30)}")
     above = [roles.table.header_line] if roles.table.header_line else []
     gaps = [before + 1 for before, after in pairwise([*above, *lines]) if after > before + 1]
     if gaps:

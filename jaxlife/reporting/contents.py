@@ -15,6 +15,7 @@ from jaxlife.inference.many import labels_of
 from jaxlife.inference.text import Display, cell, columns_of
 from jaxlife.reporting import cautions, pictures
 from jaxlife.reporting.limits import (
+    LIVES,
     Choice,
     choose,
     choose_each,
@@ -26,13 +27,15 @@ from jaxlife.reporting.limits import (
 )
 from jaxlife.solver.estimators import ESTIMATORS
 
-LIVES = {"B10 life": 0.1, "Median life": 0.5}
 _HEADINGS = {
     **{name: name.upper() for name in ("aic", "bic", "hqic", "ks", "ad")},
     "aicc": "AICc",
     "loglik": "Log-likelihood",
     "delta": "Difference",
     "se": "SE",
+    "z": "z",
+    "p_value": "p-value",
+    **{f"{name}_ratio": f"{name.capitalize()} ratio" for name in ("time", "hazard", "odds")},
     "k": "Parameters",
     "a_star": "A*",
     "w_star": "W*",
@@ -60,6 +63,7 @@ class Settings(NamedTuple):
     level: float
     method: str | None
     seed: int
+    use: Any = None  # the covariates at which a regression's lives are wanted
 
     def on_parameters(self, choice: Choice) -> Choice:
         """The user's method, or else the one chosen."""
@@ -85,7 +89,7 @@ def of_fit(fit: Fit, limits: Mapping[str, tuple] | None, settings: Settings) -> 
     verdict += "." if fit.converged else ", did not converge, so no lives or limits are given."
     tables = [_estimates("Estimates", fit, limits, level, settings.on_parameters(choice))]
     measures = {name: [getattr(fit, name)] for name in ("loglik", "aic", "aicc", "bic", "hqic", "status")}
-    tables.append(Display("Fit", _headed(measures), [], ".3f"))
+    tables.append(Display("Fit", headed(measures), [], ".3f"))
     warnings = [] if fit.status == "converged" else [fit.message]
     warnings += cautions.about_fit(fit, LIVES)
     highlights = life_highlights(settings.lives([fit], [choice])[0], level) if fit.converged else []
@@ -106,7 +110,7 @@ def of_comparison(ranking: Comparison, settings: Settings) -> Page:
     else:
         note += " KS and AD are the Kolmogorov-Smirnov and Anderson-Darling distances from the data."
     tables = [
-        Display("Ranking", _headed(columns | {"caution": guidance(ranking).caution_labels}), [note], ".3f")
+        Display("Ranking", headed(columns | {"caution": guidance(ranking).caution_labels}), [note], ".3f")
     ]
     drawn = pictures.of_comparison(ranking, level)
     if (recommendation := guidance(ranking).recommendation) is None:
@@ -134,7 +138,7 @@ def of_comparison(ranking: Comparison, settings: Settings) -> Page:
         for heading, values in estimate_columns(fit, found).items():
             others[heading] += values
     notes = [note_on_parameters(settings.on_parameters(theirs), level)]
-    rest = [Display("Estimates for the other families", _headed(others), notes, ".5g")] if others else []
+    rest = [Display("Estimates for the other families", headed(others), notes, ".5g")] if others else []
     verdict = " ".join([guidance(ranking).verdict, *remarks])
     if 1 < len(converged) < len(ranking.fits):
         verdict += f" Of the {len(ranking.fits)} families tried, {len(converged)} converged."
@@ -147,7 +151,7 @@ def of_comparison(ranking: Comparison, settings: Settings) -> Page:
 def of_groups(batch: BatchFit, limits: Mapping[str, tuple] | None, settings: Settings) -> Page:
     """The page for one family fitted to each group."""
     fits, names = list(batch), [str(key) for key in labels_of(batch)]
-    level, method, seed = settings
+    level, method, seed, _ = settings
     choices = choose_each(fits, level)
     if limits is None and method is not None:
         limits = batch.confint(level=level, method=method, seed=seed)
@@ -213,8 +217,9 @@ def _estimates(title: str, fit: Fit, limits: Mapping[str, tuple], level: float, 
         if fit.converged
         else "These values are only where the search stopped."
     )
-    return Display(title, _headed(estimate_columns(fit, limits)), [note], ".5g")
+    return Display(title, headed(estimate_columns(fit, limits)), [note], ".5g")
 
 
-def _headed(columns: Mapping[str, Any]) -> dict[str, Any]:
+def headed(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """The columns under headings for a reader."""
     return {_HEADINGS.get(name, name.capitalize()): values for name, values in columns.items()}

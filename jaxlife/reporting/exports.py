@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from jaxlife.errors import require_choice, whole_number
-from jaxlife.inference.batch import BatchFit
-from jaxlife.inference.many import labels_of
+from jaxlife.inference.many import ManyFits, labels_of
 from jaxlife.inference.text import Display, Displayed, display_of
 from jaxlife.reporting import tables
 from jaxlife.simulation.study import Study, rank_sums
@@ -70,7 +69,7 @@ def tables_of(result: Any) -> list[Display]:
 
 
 @tables_of.register
-def _of_batch(batch: BatchFit) -> list[Display]:
+def _of_batch(batch: ManyFits) -> list[Display]:
     frame = batch.to_frame().drop(columns="converged")
     columns = {"data set": list(map(str, labels_of(batch)))} | frame.to_dict("list")
     return [Display(display_of(batch).title, columns, [])]

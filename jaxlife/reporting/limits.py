@@ -10,9 +10,11 @@ from jaxlife.inference import answers, intervals, summaries
 from jaxlife.inference.calibration import FEW_FAILURES, failures, obstacle
 from jaxlife.inference.fit import Fit, estimates_of, plan_of, warn_of_replicates
 from jaxlife.inference.prediction import Question
+from jaxlife.inference.regression.fit import RegressionFit
 from jaxlife.solver.rows import concatenate, take
 from jaxlife.solver.status import Estimates
 
+LIVES = {"B10 life": 0.1, "Median life": 0.5}
 N_BOOT = 999
 _MOST_BOOTSTRAPS = 20
 _HIGHEST_LEVEL = 0.99  # that so many replicates can calibrate
@@ -54,7 +56,7 @@ class Choice(NamedTuple):
         return f", as {self.reason}" if self.reason else ""
 
 
-def choose(fit: Fit, level: float, hindrance: str | None = None) -> Choice:
+def choose(fit: Fit | RegressionFit, level: float, hindrance: str | None = None) -> Choice:
     """The best method that a fit can afford. `hindrance` is a reason not to bootstrap."""
     if not fit.converged or failures(fit.data) >= FEW_FAILURES:
         return Choice("log")

@@ -20,8 +20,10 @@ from jaxlife.errors import FitWarning, whole_number
 from jaxlife.inference.batch import BatchFit
 from jaxlife.inference.comparison import Comparison
 from jaxlife.inference.fit import Fit
+from jaxlife.inference.many import ManyFits
+from jaxlife.inference.regression.fit import RegressionFit
 from jaxlife.inference.summaries import critical_value
-from jaxlife.reporting import contents, other_pages
+from jaxlife.reporting import contents, other_pages, regression
 from jaxlife.reporting.contents import Page, Settings
 from jaxlife.reporting.exports import tables_of
 from jaxlife.simulation.study import Study, design_of_study
@@ -34,6 +36,7 @@ def page_of(result: Any, limits: Mapping[str, tuple] | None, settings: Settings)
 
 
 page_of.register(Fit, contents.of_fit)
+page_of.register(RegressionFit, regression.of_regression)
 page_of.register(BatchFit, contents.of_groups)
 page_of.register(Comparison, lambda result, _, settings: contents.of_comparison(result, settings))
 page_of.register(Study, lambda result, *_: other_pages.of_study(result))
@@ -51,6 +54,7 @@ def write_report(
     level: float | None = None,
     method: str | None = None,
     seed: int = 0,
+    use: Any = None,
 ) -> None:
     """Write the page, which has no scripts and makes no requests.
 
@@ -64,10 +68,11 @@ def write_report(
         method: how the limits of the parameters were found. By default, as those of lives always are, by the
             method that suits the number of failures.
         seed: for any bootstrap.
+        use: for a regression, the covariates at which lives are wanted.
     """
     if isinstance(result, Study) and level not in (None, own := design_of_study(result).level):
         raise ValueError(f"this study measured coverage at {own:g}; for another level, simulate again.")
-    settings = Settings(0.95 if level is None else level, method, whole_number("seed", seed, 0))
+    settings = Settings(0.95 if level is None else level, method, whole_number("seed", seed, 0), use)
     critical_value(settings.level)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -99,7 +104,7 @@ def _account_of(result: Any) -> str:
     if isinstance(result, Study):
         dists = dict.fromkeys(repr(cell.dist) for cell in design_of_study(result).cells)
         return f"Simulated from {' and '.join(dists)}."
-    if isinstance(result, BatchFit):
+    if isinstance(result, ManyFits):
         return f"{len(result):,} data sets."
     data = getattr(result, "data", None)
     return f"{describe_counts(data)}." if isinstance(data, Sample) else ""

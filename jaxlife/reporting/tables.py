@@ -37,6 +37,7 @@ _LATEX = {
 _LATEX_HEADINGS = {
     **{name: name.upper() for name in ("aic", "bic", "hqic", "ks", "ad", "se", "mse", "rmse", "sd", "ess")},
     **{name: name.replace("_", " ") for name in ("relative_error", "hpd_lower", "hpd_upper")},
+    **{f"{name}_ratio": f"{name} ratio" for name in ("time", "hazard", "odds")},
     "bias_mcse": "MCSE of bias",
     "p_value": "$p$",
     **{f"{name}_p": "$p$" for name in ("ks", "ad", "cvm", "a_star", "w_star")},

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from jaxlife.errors import DataError
-from jaxlife.reading import read, read_table
+from jaxlife.reading import read, read_file
 
 
 def parse(source, **options):
@@ -130,7 +130,7 @@ def test_a_legend_in_the_name_is_honoured(name, failed):
 
 
 def test_comments_are_reported():
-    summary = read_table(io.StringIO("time,status\n5,1\n# second batch\n8,0")).summary
+    summary = read_file(io.StringIO("time,status\n5,1\n# second batch\n8,0")).summary
     assert "comments on line 3" in summary
 
 

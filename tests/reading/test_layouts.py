@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from jaxlife.errors import DataError
-from jaxlife.reading import read, read_groups, read_table
+from jaxlife.reading import read, read_file, read_groups
 
 INF = np.inf
 
@@ -180,7 +180,7 @@ def test_groups_keep_their_spelling_and_order():
 
 def test_what_was_read_is_printed_unless_quiet(capsys):
     text = "Pump test\nid,time,status\na,5,F\n\nb,8,S\n"
-    summary = read_table(io.StringIO(text)).summary
+    summary = read_file(io.StringIO(text)).summary
     parse(text)
     assert capsys.readouterr() == ("", "")
     read(io.StringIO(text))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import os
 import warnings
 from collections.abc import Mapping
@@ -356,6 +357,23 @@ class RegressionFit(Displayed):
             raise ValueError(f"there is no fit to save. {self.message}")
         storage.write_regression(path, self._fitted, self._estimates, self.message)
 
+    def report(
+        self,
+        path: str | os.PathLike,
+        *,
+        title: str | None = None,
+        level: float | None = None,
+        seed: int = 0,
+        use: Any = None,
+    ) -> None:
+        """Write one self-contained HTML page. `use` holds covariates at which it also gives lives.
+
+        >>> fit = jl.regress("weibull", [9, 14, 20, 31, 2, 3, 5, 6], {"volts": [2, 2, 2, 2, 4, 4, 5, 5]})
+        >>> fit.report("test.html", use={"volts": 1})
+        """
+        write = importlib.import_module("jaxlife.reporting.report").write_report
+        write(path, self, source=title, level=level, seed=seed, use=use)
+
     def _frame(self, covariates: Any) -> Frame:
         return self._fitted.observed.frame if covariates is None else Frame(covariates)
 
@@ -366,7 +384,7 @@ class RegressionFit(Displayed):
             )
 
     def _display(self) -> Display:
-        return wording.display(self, self._fitted, self.confint(), 0.95, "log")
+        return wording.display(self, self._fitted, self.confint(), "Limits: 95%, by the log method.")
 
 
 def fitted_of(fit: RegressionFit) -> Fitted:

@@ -114,8 +114,8 @@ def summary_columns(fit: Any, fitted: Fitted, limits: Any) -> dict[str, Any]:
     }
 
 
-def display(fit: Any, fitted: Fitted, limits: Any, level: float, method: str) -> Display:
-    """The estimates with these limits, and what is needed to read them."""
+def how_to_read(fitted: Fitted) -> list[str]:
+    """What the coefficients, the baseline and the errors mean."""
     specification, cluster = fitted.specification, fitted.observed.cluster
     effect, design = EFFECTS[specification.effect], specification.design
     bases = ", ".join(
@@ -138,13 +138,15 @@ def display(fit: Any, fitted: Fitted, limits: Any, level: float, method: str) ->
         notes.append(f"Each {name}~ term adds to {form}.")
     if specification.effect == "aft" and fitted.solution.estimates.has_curve[0]:
         notes.append(_survreg_line(log_time_form(fitted)))
-    errors = "" if cluster is None else f" Errors are sandwich errors from {cluster.max() + 1} clusters."
-    notes += [
-        criteria_line(fit),
-        f"Limits: {level * 100:g}%, by the {method} method.{errors}",
-        f"Status {fit.status}. {fit.message}",
-    ]
-    title = f"{fit.family.name}, {effect.title} ({specification.effect})"
+    if cluster is not None:
+        notes.append(f"Errors are sandwich errors from {cluster.max() + 1} clusters.")
+    return notes
+
+
+def display(fit: Any, fitted: Fitted, limits: Any, account: str) -> Display:
+    """The estimates with these limits. `account` says how they were found."""
+    notes = [*how_to_read(fitted), criteria_line(fit), account, f"Status {fit.status}. {fit.message}"]
+    title = f"{fit.family.name}, {EFFECTS[fit.effect].title} ({fit.effect})"
     title += "" if fit.data is None else f", {describe_counts(fit.data)}"
     return Display(title, summary_columns(fit, fitted, limits), notes)
 
