@@ -39,6 +39,18 @@ def _power_garima(log_g: Array, cumhazard: Array, alpha: float, beta: float, lam
     return garima + log_t + np.log(lam * alpha) + log_g - log_cdf - log_rest
 
 
+def _gengamma(x: Array, mu: float, sigma: float, q: float) -> Array:
+    a, w = q**-2.0, q * (np.log(x) - mu) / sigma
+    return np.log(abs(q) / (sigma * x)) + a * (np.log(a) + w - np.exp(w)) - special.gammaln(a)
+
+
+def _genf(x: Array, mu: float, sigma: float, q: float, p: float) -> Array:
+    delta = np.sqrt(q * q + 2 * p)
+    a, b = 2 / (delta * (delta + q)), 2 / (delta * (delta - q))
+    w = delta * (np.log(x) - mu) / sigma + np.log(a / b)
+    return np.log(delta / (sigma * x)) + a * w - (a + b) * np.logaddexp(0, w) - special.betaln(a, b)
+
+
 def trowie(x: Array, theta: float, beta: float, lam: float) -> Array:
     """Simplified by hand, as a careful user of SciPy would write it."""
     odds = 1 / np.expm1(lam / x)
@@ -77,6 +89,17 @@ LOGPDF: dict[str, Callable[..., Array]] = {
         _lindley(x, t), t * x - np.log1p(t * x / (1 + t)), a, b, lam
     ),
     "TROWIE": trowie,
+    "GenGamma": _gengamma,
+    "GenF": _genf,
+    "BirnbaumSaunders": lambda x, a, s: (
+        np.log((x + s) / (2 * a * np.sqrt(2 * np.pi * s * x**3))) - (x - s) ** 2 / (2 * a * a * s * x)
+    ),
+    "InverseGaussian": lambda x, m, s: (
+        np.log(s / (2 * np.pi * x**3)) / 2 - s * (x - m) ** 2 / (2 * m * m * x)
+    ),
+    "BurrXII": lambda x, c, k, s: (
+        np.log(c * k / x) + c * np.log(x / s) - (k + 1) * np.logaddexp(0, c * np.log(x / s))
+    ),
     "GE": lambda x, alpha, lam: _exponentiated_weibull(x, alpha, 1, np.log(lam)),
     "GR": lambda x, alpha, beta: _exponentiated_weibull(x, alpha, 2, 2 * np.log(beta)),
     "MR": lambda x, a, b: (

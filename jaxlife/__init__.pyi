@@ -20,12 +20,17 @@ from .catalogue.named import (
     RW as RW,
     TROWIE as TROWIE,
     BeIE as BeIE,
+    BirnbaumSaunders as BirnbaumSaunders,
+    BurrXII as BurrXII,
     Exponential as Exponential,
     Frechet as Frechet,
     Gamma as Gamma,
+    GenF as GenF,
+    GenGamma as GenGamma,
     GoIE as GoIE,
     Gompertz as Gompertz,
     InverseExponential as InverseExponential,
+    InverseGaussian as InverseGaussian,
     KuIE as KuIE,
     Lindley as Lindley,
     LogLogistic as LogLogistic,
@@ -49,6 +54,7 @@ from .estimation.pure import information as information, loglik as loglik, score
 from .estimation.traced import Estimate as Estimate, estimate as estimate, mle as mle
 from .execution.cache import use_cache as use_cache
 from .inference.batch import BatchFit as BatchFit, fit_batch as fit_batch
+from .inference.causes import Causes as Causes, fit_causes as fit_causes
 from .inference.comparison import Comparison as Comparison, compare as compare, lr_test as lr_test
 from .inference.fit import Fit as Fit, fit as fit
 from .inference.loading import load as load

@@ -23,10 +23,13 @@ from jaxlife.catalogue.generators import (
     weibull_x,
 )
 from jaxlife.catalogue.own_generator import from_cdf
+from jaxlife.catalogue.structures import competing, cure, mixture, threshold
 
 __all__ = [
     "alpha_power",
     "beta",
+    "competing",
+    "cure",
     "exponentiated",
     "exponentiated_generalized",
     "from_cdf",
@@ -36,12 +39,14 @@ __all__ = [
     "inverse",
     "kumaraswamy",
     "marshall_olkin",
+    "mixture",
     "odd_log_logistic",
     "odd_weibull",
     "power",
     "power_garima",
     "proportional_hazards",
     "rayleigh_x",
+    "threshold",
     "transmuted",
     "truncated_rayleigh_odd_weibull",
     "tx",

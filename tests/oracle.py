@@ -113,6 +113,76 @@ def tx(base, outer, own, link):
     return cdf
 
 
+def threshold(base):
+    return lambda x, start, *rest: base(x - start, *rest) if x > start else (mp.mpf(0), mp.mpf(1))
+
+
+def cure(base):
+    def cdf(x, fraction, *rest):
+        g, s = base(x, *rest)
+        return (1 - fraction) * g, fraction + (1 - fraction) * s
+
+    return cdf
+
+
+def joined(kind, *parts):
+    """A mixture or competing risks. Each part is a reference and the count of its parameters."""
+
+    def cdf(x, *values):
+        at, tails = (len(parts) - 1) * (kind == "mixture"), []
+        weights = [*values[:at], 1 - sum(values[:at])]
+        for part, size in parts:
+            try:
+                tails.append(part(x, *values[at : at + size]))
+            except OverflowError:  # this part is long spent
+                tails.append((mp.mpf(1), mp.mpf(0)))
+            at += size
+        if kind == "mixture":
+            return tuple(mp.fdot(weights, side) for side in zip(*tails, strict=True))
+        return from_cumhazard(sum(cumhazard(g, s) for g, s in tails))
+
+    return cdf
+
+
+def normal(z):
+    return mp.ncdf(z), mp.ncdf(-z)
+
+
+def spline(knots, scale):
+    def cdf(x, *gamma):
+        u, (first, *inner, last) = mp.log(x), map(mp.log, knots)
+        eta = gamma[0] + gamma[1] * u
+        for weight, knot in zip(gamma[2:], inner, strict=True):
+            share, cubes = (last - knot) / (last - first), [max(u - k, 0) ** 3 for k in (knot, first, last)]
+            eta += weight * mp.fdot([1, -share, share - 1], cubes)
+        return (
+            normal(eta)
+            if scale == "normal"
+            else {"hazard": from_cumhazard, "odds": from_odds}[scale](mp.exp(eta))
+        )
+
+    return cdf
+
+
+def gengamma(x, mu, sigma, q):
+    w = (mp.log(x) - mu) / sigma
+    return incomplete_gamma(q**-2, q**-2 * mp.exp(q * w))[:: 1 if q > 0 else -1] if q else normal(w)
+
+
+def genf(x, mu, sigma, q, p):
+    delta = mp.sqrt(q * q + 2 * p)
+    first, second = (2 / (delta * (delta + sign * q)) for sign in (1, -1))
+    return incomplete_beta(
+        *from_odds(first / second * mp.exp(delta * (mp.log(x) - mu) / sigma)), first, second
+    )
+
+
+def inverse_gaussian(x, mean, shape):
+    root = mp.sqrt(shape / x)
+    (g, s), echo = normal(root * (x / mean - 1)), mp.exp(2 * shape / mean) * mp.ncdf(-root * (x / mean + 1))
+    return g + echo, s - echo
+
+
 def flexible(x, beta, gamma):
     if abs(beta * x - gamma / x) > SATURATED:
         raise OverflowError
@@ -138,6 +208,11 @@ NAMED = {
     "PER": lambda x, alpha, beta, theta: power_of_cdf(*from_cumhazard(theta * x ** (2 * alpha)), beta),
     "GE": lambda x, alpha, lam: power_of_cdf(*from_cumhazard(lam * x), alpha),
     "GR": lambda x, alpha, beta: power_of_cdf(*from_cumhazard((beta * x) ** 2), alpha),
+    "GenGamma": gengamma,
+    "GenF": genf,
+    "BirnbaumSaunders": lambda x, shape, scale: normal((mp.sqrt(x / scale) - mp.sqrt(scale / x)) / shape),
+    "InverseGaussian": inverse_gaussian,
+    "BurrXII": lambda x, c, k, scale: from_cumhazard(k * mp.log1p((x / scale) ** c)),
     "MR": generated("marshall_olkin", lambda x, beta: from_cumhazard((beta * x) ** 2)),
 }
 for _name, _generator, _base in [

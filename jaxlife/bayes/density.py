@@ -64,7 +64,7 @@ def potential(layout: Layout, target: Target, position: Any) -> Any:
     model, free = layout.model, unconstrained(layout, target, position)
     terms = row_logliks(functools.partial(model.at, coefficients(model, free)), target.rows)
     log_density = jnp.sum(terms * target.rows.weight) + _log_prior(layout, target, position, free)
-    usable = jnp.isfinite(log_density)
+    usable = jnp.isfinite(log_density) & model.allows(coefficients(model, free))
     for i in layout.free:
         usable &= model.domains[i].real | (jnp.abs(free[i]) < LARGEST_LOG)
     return jnp.where(usable, -log_density, jnp.inf)
@@ -82,7 +82,9 @@ def _log_prior(layout: Layout, target: Target, position: Any, free: list[Any]) -
         # A unit involves only parameters that have none, so the Jacobian is triangular.
         if narrowed:
             value, log_slope = narrowed.constrain(u), _log_slope(narrowed, u)
-        elif domain.real and domain.unit is None:
+        elif domain.capped:
+            value, log_slope = domain.constrain(free[i]), -2 * jnp.logaddexp(u / 2, -u / 2)
+        elif domain.any_size:
             value, log_slope = free[i], jnp.logaddexp(u, -u)
         else:
             value, log_slope = domain.constrain(free[i]), _log_slope(domain, free[i])

@@ -9,6 +9,7 @@ from jaxlife.bayes.density import Layout, Target
 from jaxlife.bayes.portable import pack
 from jaxlife.bayes.priors import narrowed_range, weak_widths
 from jaxlife.catalogue.family import Family
+from jaxlife.catalogue.placing import uncapped
 from jaxlife.catalogue.units import with_units
 from jaxlife.chains.model import Domain, Model
 from jaxlife.data.sample import Sample, as_sample
@@ -18,6 +19,7 @@ from jaxlife.estimation.batches import admit
 from jaxlife.estimation.climbs import pinned_values
 from jaxlife.estimation.plan import Plan
 from jaxlife.inference.fit import estimates_of, fit_quietly
+from jaxlife.solver.block import Block, anchored
 from jaxlife.solver.coordinates import to_search
 from jaxlife.solver.rows import Rows, stack, take
 from jaxlife.solver.starts import central_start, summarise
@@ -32,17 +34,26 @@ def prepare(family: Family, data: Any, priors: Any) -> tuple[Sample, Layout, Tar
     sample = as_sample(data)
     guide = _with_failures(sample, informed=len(given) == len(family.parameters))
     admitted, _ = admit(Plan.of(family), guide)
+    family = family if guide is sample else uncapped(family)  # there is no first failure
     sample = admitted if guide is sample else sample
 
-    centres, spread = summarise(stack([admitted]))
+    if priors == "jeffreys" and (model_of(family).cures or model_of(family).has_threshold):
+        raise ValueError(
+            f"{family.name} has no Jeffreys prior: with a threshold or a cured fraction the information is "
+            "not regular. Use the weak prior, or pass your own."
+        )
+    rows = stack([admitted])
+    _, centres, spread, _ = anchored(model_of(family), Block(rows, *summarise(rows), None))
     centre, home, free = (
         centres[0],
         central_start(definition(family).start, spread)[0],
         free_positions(family),
     )
     # The priors of a user's parameters are centred on plain values, not on a start that we have derived.
-    home[_users_positions(model_of(family))] = 0.0
-    scaled = with_units(model_of(family)) if model_of(family).is_users_own else model_of(family)
+    # A structure places its parts by their starts, and has units where they have.
+    plain = model_of(family).is_users_own and not model_of(family).may_spike
+    home[_users_positions(model_of(family)) if plain else []] = 0.0
+    scaled = with_units(model_of(family)) if plain else model_of(family)
     model = scaled or model_of(family)
     fit = fit_quietly(Plan.of(redefined(family, model=model)), admitted)
     if priors == "jeffreys" and fit.status == "not_identified":

@@ -1,22 +1,26 @@
 """The families that are written directly as chains. The catalogue composes all the others from these."""
 
+import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.chains.curved_steps import Flexible, LindleyMixture, Normal
-from jaxlife.chains.model import POSITIVE, RATE, TIME, Domain, Model
+from jaxlife.chains.model import NOT_NEGATIVE, POSITIVE, RATE, REAL, TIME, Domain, Model
 from jaxlife.chains.scales import Scale
+from jaxlife.chains.standard_steps import Fatigue, Prentice, Probit, Standardise, Wald
 from jaxlife.chains.steps import Chain, relabel, shift, stretch
 from jaxlife.chains.terms import Term, symbols
-from jaxlife.distributions.definition import Definition, Spread, StartRule
+from jaxlife.distributions.definition import Definition, Dice, Scatter, Spread, StartRule, redefined
 
 LOG_TIME, CLOGLOG, LOGIT = Scale.LOG_TIME, Scale.CLOGLOG, Scale.LOGIT
 
 # The log of a unit exponential has this standard deviation, and a mean of minus Euler's constant.
 _GUMBEL_SD = math.pi / math.sqrt(6.0)
+_LOCATION = Domain(-math.inf, math.inf, unit=Term(1.0))
 
 
 def _baseline(
@@ -68,7 +72,7 @@ LogNormal = _baseline(
     "LogNormal",
     lambda mu, sigma: (Normal((mu, sigma)),),
     lambda s: [0.0, s.xp.log(s.sd)],
-    mu=Domain(-math.inf, math.inf, unit=Term(1.0)),
+    mu=_LOCATION,
     sigma=POSITIVE,
 )
 Gompertz = _baseline(
@@ -101,3 +105,57 @@ FWE = _baseline(
     beta=RATE,
     gamma=TIME,
 )
+BurrXII = _baseline(
+    "BurrXII",
+    lambda c, k, scale: (*_power_law(c, scale, LOGIT), shift(CLOGLOG, k)),
+    lambda s: [s.xp.log(1.5 / s.sd), 0.7, 0.65 * s.sd],
+    unimodal=False,
+    c=POSITIVE,
+    k=POSITIVE,
+    scale=TIME,
+)
+BirnbaumSaunders = _baseline(
+    "BirnbaumSaunders",
+    lambda shape, scale: (shift(LOG_TIME, scale**-1), Fatigue(()), stretch(LOG_TIME, shape**-1), Probit(())),
+    lambda s: [s.xp.log(s.sd) + _log_mean(s, 0.5) / 2, 0.0],
+    shape=POSITIVE,
+    scale=TIME,
+)
+InverseGaussian = _baseline(
+    "InverseGaussian",
+    lambda mean, shape: (shift(LOG_TIME, mean**-1), Wald((shape / mean,))),
+    lambda s: [_log_mean(s), -2 * s.xp.log(s.sd) - _log_mean(s) / 2],
+    mean=TIME,
+    shape=TIME,
+)
+GenGamma = _baseline(
+    "GenGamma",
+    lambda mu, sigma, q: (Standardise((mu, sigma)), Prentice((q,))),
+    lambda s: [0.15 * s.sd, s.xp.log(s.sd), 0.3],
+    unimodal=False,
+    mu=_LOCATION,
+    sigma=POSITIVE,
+    Q=REAL,
+)
+GenF = _baseline(
+    "GenF",
+    lambda mu, sigma, q, p: (Standardise((mu, sigma)), Prentice((q, p))),
+    lambda s: [0.15 * s.sd, s.xp.log(0.85 * s.sd), 0.3, -0.7],
+    unimodal=False,
+    mu=_LOCATION,
+    sigma=POSITIVE,
+    Q=REAL,
+    P=NOT_NEGATIVE,
+)
+
+
+def _prentice_starts(spread: Spread, dice: Dice, with_p: bool) -> list[Any]:
+    """Members of every skew that have about the data's mean and spread in log time."""
+    xp, skew, log_p = spread.xp, dice.between(-2.2, 2.8), dice.between(-4.0, 3.0)
+    q = xp.sinh(skew + 0 * spread.sd)
+    sigma = spread.sd / xp.sqrt(1 + 0.8 * q * q + (0.6 * xp.exp(log_p + 0 * q) if with_p else 0.0))
+    return [0.6 * q * sigma, xp.log(sigma), skew, *[log_p] * with_p]
+
+
+GenGamma = redefined(GenGamma, scatter=Scatter(functools.partial(_prentice_starts, with_p=False), 4))
+GenF = redefined(GenF, scatter=Scatter(functools.partial(_prentice_starts, with_p=True), 8))

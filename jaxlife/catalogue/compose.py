@@ -10,7 +10,16 @@ from jaxlife.catalogue.family import Family
 from jaxlife.chains.model import POSITIVE, Domain, Model
 from jaxlife.chains.steps import Chain
 from jaxlife.chains.terms import Term, symbols
-from jaxlife.distributions.definition import Definition, Spread, definition, model_of, names_of, redefined
+from jaxlife.distributions.definition import (
+    Definition,
+    Dice,
+    Scatter,
+    Spread,
+    definition,
+    model_of,
+    names_of,
+    redefined,
+)
 
 
 def extend(
@@ -22,6 +31,12 @@ def extend(
     """`base` followed by `steps(*new parameters)`. New parameters come first, and start at 1."""
     domains = dict(added) if isinstance(added, Mapping) else dict.fromkeys(added, POSITIVE)
     inner = model_of(base).substitute(symbols(len(names_of(base)), first=len(domains)))
+    scatter = definition(base).scatter
+
+    def scattered(spread: Spread, dice: Dice) -> list[Any]:
+        assert scatter is not None
+        return [*(dice.between(-2.0, 2.0) for _ in domains), *scatter.rule(spread, dice)]
+
     extended = Definition(
         (*unclashed(domains, names_of(base)), *names_of(base)),
         Model((*inner.chain, *steps(*symbols(len(domains)))), (*domains.values(), *inner.domains)),
@@ -29,6 +44,7 @@ def extend(
         start=lambda spread: [*[0.0] * len(domains), *definition(base).start(spread)],
         fixed=definition(base).fixed,
         hint=definition(base).hint,
+        scatter=scatter and Scatter(scattered, scatter.scouts + 4 * len(domains)),
     )
     return Family(f"{generator}({base.name})", extended)
 
@@ -36,7 +52,7 @@ def extend(
 def transform_time(family: Family, step: Chain, unit_factor: Term) -> Family:
     """`family` with steps on log time in front, which multiply the log of its unit by `unit_factor`."""
     domains = tuple(replace(d, unit=d.unit and d.unit * unit_factor) for d in model_of(family).domains)
-    return redefined(family, model=Model((*step, *model_of(family).chain), domains))
+    return redefined(family, model=Model((*step, *model_of(family).chain), domains), scatter=None)
 
 
 def unclashed(names: Iterable[str], taken: Iterable[str]) -> tuple[str, ...]:

@@ -50,6 +50,26 @@ _ENTRIES: dict[str, tuple[str, tuple[float, ...], float]] = {
     "EGIE": ("(1 - (1 - exp(-lam/x))^theta)^beta", (2.0, 3.0, 1.5), 0.3757),
     "WeIE": ("1 - exp(-(H/beta)^theta), with H = -log(1 - exp(-lam/x))", (2.0, 0.8, 1.5), 0.4720),
     "GoIE": ("1 - exp((theta/beta)(1 - S^-beta)), with S = 1 - exp(-lam/x)", (0.5, 2.0, 1.5), 0.4769),
+    "GenGamma": (
+        "P(Q^-2, Q^-2 exp(Q (log(x) - mu)/sigma)), the regularised incomplete gamma function, for Q > 0.\n"
+        "It is 1 minus that for Q < 0, and the lognormal at Q = 0; mu and Q are any real numbers",
+        (0.5, 1.5, 0.4),
+        0.6038,
+    ),
+    "GenF": (
+        "I(1/(1 + (b/a) exp(-d (log(x) - mu)/sigma)), a, b), with a = 2/(d (d + Q)) and b = 2/(d (d - Q)) "
+        "and d = (Q^2 + 2 P)^0.5, the regularised incomplete beta function.\n"
+        "P = 0 is GenGamma; mu, like Q, is any real number",
+        (0.5, 1.5, 0.4, 1.0),
+        0.5992,
+    ),
+    "BirnbaumSaunders": ("Phi(((x/scale)^0.5 - (scale/x)^0.5)/shape), the normal cdf", (1.5, 3.0), 0.3927),
+    "InverseGaussian": (
+        "Phi(r (x/mean - 1)) + exp(2 shape/mean) Phi(-r (x/mean + 1)), with r = (shape/x)^0.5",
+        (3.0, 1.5),
+        0.5888,
+    ),
+    "BurrXII": ("1 - (1 + (x/scale)^c)^-k", (1.5, 2.0, 3.0), 0.5807),
 }
 
 

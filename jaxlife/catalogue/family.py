@@ -17,11 +17,24 @@ import numpy as np
 
 from jaxlife.catalogue import hints
 from jaxlife.catalogue.home import home_of
+from jaxlife.catalogue.splines import spline_definition
 from jaxlife.catalogue.units import with_units
 from jaxlife.chains.model import Domain
 from jaxlife.chains.opaque import NotDifferentiable
+from jaxlife.chains.spline import Spline
+from jaxlife.chains.steps import all_steps
 from jaxlife.chains.user_defined import user_model
-from jaxlife.distributions.definition import Defined, Definition, definition, domain_of, names_of, redefined
+from jaxlife.data.columns import is_traced
+from jaxlife.distributions.definition import (
+    Defined,
+    Definition,
+    definition,
+    domain_of,
+    model_of,
+    names_of,
+    redefined,
+    values_of,
+)
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import unknown_name
 from jaxlife.numerics.precision import as_numbers
@@ -75,7 +88,13 @@ class Family(Defined):
             np.broadcast_shapes(*shapes.values())
         except ValueError:
             raise ValueError(f"the shapes of {self.name}'s parameters do not broadcast: {shapes}.") from None
-        return Distribution(self, tuple(checked.values()))
+        member = Distribution(self, tuple(checked.values()))
+        if (model := model_of(self)).requirements and not is_traced(*checked.values()):
+            with np.errstate(all="ignore"):
+                allowed = model.allows(model.coefficients([np.asarray(x, float) for x in values_of(member)]))
+            if not np.all(allowed):
+                raise ValueError(f"in {self.name}, {' and '.join(model.requirements)}; these values do not.")
+        return member
 
     def fix(self, /, **values: float) -> Family:
         """The family with these parameters held constant.
@@ -125,6 +144,33 @@ class Family(Defined):
             raise ValueError(f"a family's name must be one line of visible text, but is {name!r}.")
         recipe = ("called", definition(self).recipe, name)
         return redefined(replace(self, name=name, full_name=""), recipe=recipe)
+
+    @classmethod
+    def spline(cls, knots: Any, scale: str = "hazard", data: Any = None) -> Family:
+        """Royston and Parmar's family, in which a function of S is a natural cubic spline in log time.
+
+        Args:
+            knots: times, both ends included; or a count of inner knots, which `data` then places at
+                quantiles of its failure times.
+            scale: that function: log(-log S) for "hazard", log(1/S - 1) for "odds", or -Phi^-1(S) for
+                "normal". With no inner knot these are the Weibull, the log-logistic and the lognormal.
+            data: as for `fit`.
+
+        The parameters are gamma0, gamma1 and one more for each inner knot. They must make the curve rise.
+
+        >>> times = jl.datasets.load("glass_fibre")
+        >>> fit = jl.fit(jl.Family.spline(1, data=times), times)
+        >>> print(fit.family.parameters, f"{fit.loglik:.1f}")
+        ('gamma0', 'gamma1', 'gamma2') -13.8
+        """
+        spline = spline_definition(knots, scale, data)
+        return Family(f"Spline({scale}, {len(spline.names) - 2})", spline)
+
+    @property
+    def knots(self) -> tuple[float, ...]:
+        """The times of a spline's knots, both ends included; empty for a family without one."""
+        splines = (step for step in all_steps(model_of(self).chain) if isinstance(step, Spline))
+        return next((tuple(map(math.exp, step.knots)) for step in splines), ())
 
     @classmethod
     def from_cumhazard(

@@ -8,6 +8,7 @@ import numpy as np
 from jaxlife.catalogue import hints
 from jaxlife.catalogue.compose import extend, transform_time, unclashed
 from jaxlife.catalogue.family import Family
+from jaxlife.catalogue.placing import uncapped
 from jaxlife.catalogue.registry import as_family
 from jaxlife.chains.curved_steps import (
     IncompleteBeta,
@@ -292,7 +293,7 @@ def power(base: Family | str) -> Family:
     >>> print(f"{family(a=2.0, rate=0.25).cdf(2.0):.4f}")
     0.6321
     """
-    inner = as_family(base)
+    inner = uncapped(as_family(base))
     (a,) = symbols(1)
 
     def start(spread: Spread) -> list[Any]:
@@ -318,7 +319,8 @@ def inverse(base: Family | str) -> Family:
     >>> print(f"{family(rate=0.25).cdf(2.0):.4f}")
     0.8825
     """
-    inner = as_family(base)
+    inner = uncapped(as_family(base))
+    _refuse_cure(inner, "its inverse")
     family = transform_time(extend("inverse", inner, [], lambda: (REFLECT,)), (REFLECT,), Term(-1.0))
     hint = definition(inner).hint
     return redefined(
@@ -345,7 +347,9 @@ def tx(base: Family | str, T: Family | str, link: str = "cumhazard") -> Family:
     }
     require_choice("link", link, links)
     before, after = links[link]
-    inner, outer = as_family(base), as_family(T)
+    inner, outer = as_family(base), uncapped(as_family(T))
+    if link == "reverse":
+        _refuse_cure(outer, "the reverse link")
     # T sees a probability, which has no unit.
     added = {name: replace(domain_of(outer, name), unit=None) for name in names_of(outer)}
     family = extend("tx", inner, added, lambda *t: (*before, *substitute(model_of(outer).chain, t), *after))
@@ -359,6 +363,7 @@ def tx(base: Family | str, T: Family | str, link: str = "cumhazard") -> Family:
 
     return redefined(
         replace(family, name=f"tx({inner.name}, {outer.name}, {link})"),
+        scatter=None,
         hint=hint if inner_hint or outer_hint else None,
         recipe=("tx", definition(inner).recipe, definition(outer).recipe, link),
         fixed=(
@@ -370,3 +375,11 @@ def tx(base: Family | str, T: Family | str, link: str = "cumhazard") -> Family:
             *definition(inner).start(spread),
         ],
     )
+
+
+def _refuse_cure(family: Family, what: str) -> None:
+    if model_of(family).cures:
+        raise ValueError(
+            f"{family.name} has units that never fail, so under {what} they would fail at time 0. "
+            "Apply cure last."
+        )

@@ -40,6 +40,11 @@ InverseExponential = publish(
     "InverseExponential", "inverse exponential", g.inverse(Exponential), "lam", unimodal=True
 )
 FWE = replace(baselines.FWE, full_name="flexible Weibull extension")
+GenGamma = replace(baselines.GenGamma, full_name="generalised gamma")
+GenF = replace(baselines.GenF, full_name="generalised F")
+BirnbaumSaunders = replace(baselines.BirnbaumSaunders, full_name="Birnbaum-Saunders")
+InverseGaussian = replace(baselines.InverseGaussian, full_name="inverse Gaussian")
+BurrXII = replace(baselines.BurrXII, full_name="Burr XII")
 
 RFWE = publish(
     "RFWE",
@@ -95,5 +100,6 @@ BeIE, KuIE, EGIE, WeIE, GoIE = (
 _CLASSICAL = (Exponential, Rayleigh, Weibull, Gamma, LogNormal, LogLogistic, Frechet, Gompertz, Lomax)
 _BASELINES = (Lindley, InverseExponential, FWE)
 _FROM_PAPERS = (RFWE, RIW, RW, PER, PGR, PGL, TROWIE, GE, GR, MR, BeIE, KuIE, EGIE, WeIE, GoIE)
-register(*_CLASSICAL, *_BASELINES, *_FROM_PAPERS)
-describe(*_CLASSICAL, *_BASELINES, *_FROM_PAPERS)
+_FURTHER = (GenGamma, GenF, BirnbaumSaunders, InverseGaussian, BurrXII)
+register(*_CLASSICAL, *_BASELINES, *_FROM_PAPERS, *_FURTHER)
+describe(*_CLASSICAL, *_BASELINES, *_FROM_PAPERS, *_FURTHER)

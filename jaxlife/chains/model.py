@@ -11,10 +11,20 @@ from typing import Any
 import numpy as np
 
 from jaxlife.chains.scales import Level, Scale, State
-from jaxlife.chains.steps import Chain, run_backward, run_forward, substitute, upper_end
+from jaxlife.chains.steps import (
+    Chain,
+    all_steps,
+    allows,
+    final_logit,
+    run_backward,
+    run_forward,
+    substitute,
+    upper_end,
+)
 from jaxlife.chains.terms import Coefficient, Term
-from jaxlife.numerics.elementary import exp, log, sigmoids
-from jaxlife.numerics.jet import Number
+from jaxlife.numerics.backend import detached
+from jaxlife.numerics.elementary import exp, log, precision, sigmoids
+from jaxlife.numerics.jet import Number, value_of, where
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,21 @@ class Domain:
     high: float = math.inf
     closed: bool = False
     unit: Term | None = None
+    open_above: bool = False  # of a closed range, only the lower end belongs to it
+    capped: bool = False  # a threshold, which a fit must keep below the first failure
+    # A real parameter that is nearly collinear with later ones is searched for as stride u + sum(c later).
+    stride: float | None = None
+    leans: tuple[tuple[Term, float], ...] = ()
+
+    @property
+    def closed_above(self) -> bool:
+        """Whether the upper end belongs to the range."""
+        return self.closed and not self.open_above
+
+    @property
+    def any_size(self) -> bool:
+        """Whether the parameter is real, with nothing known of its size."""
+        return self.real and self.unit is None and self.stride is None
 
     @property
     def positive(self) -> bool:
@@ -42,18 +67,21 @@ class Domain:
 
     def describe(self) -> str:
         """The range, to follow "must be"."""
-        if self.positive or self.real:
-            return "positive and finite" if self.positive else "finite"
-        return f"in [{self.low:g}, {self.high:g}]" if self.closed else f"in ({self.low:g}, {self.high:g})"
+        if self.positive:
+            return "finite and not negative" if self.closed else "positive and finite"
+        left, right = "[" if self.closed else "(", "]" if self.closed_above else ")"
+        return "finite" if self.real else f"in {left}{self.low:g}, {self.high:g}{right}"
 
     def contains(self, value: Any) -> Any:
         """Elementwise membership."""
-        if self.closed:
-            return (value >= self.low) & (value <= self.high)
-        return (value > self.low) & (value < self.high)
+        above = value >= self.low if self.closed else value > self.low
+        return above & (value <= self.high if self.closed_above else value < self.high)
 
     def coefficient(self, value: Any) -> Coefficient:
         """A parameter's value as steps take it. Only a positive one has a logarithm."""
+        if self.positive and self.closed:
+            zero = value_of(value) == 0
+            return Coefficient(value, where(zero, -math.inf, log(where(zero, 1.0, value))))
         return Coefficient(value, log(value) if self.positive else None)
 
     def constrained(self, free: Number) -> Coefficient:
@@ -89,12 +117,15 @@ class Domain:
 
     def substitute(self, replacements: Sequence[Term]) -> Domain:
         """The domain after the family's parameters are replaced."""
-        return replace(self, unit=self.unit and self.unit.substitute(replacements))
+        leans = tuple((term.substitute(replacements), size) for term, size in self.leans)
+        return replace(self, unit=self.unit and self.unit.substitute(replacements), leans=leans)
 
 
 POSITIVE = Domain()
 TIME = Domain(unit=Term(1.0))
 RATE = Domain(unit=Term(-1.0))
+REAL = Domain(-math.inf, math.inf)
+NOT_NEGATIVE = Domain(closed=True, open_above=True)
 
 
 @dataclass(frozen=True)
@@ -124,6 +155,44 @@ class Model:
         """Whether any step calls a user's function."""
         return any(step.runs_user_code for step in self.chain)
 
+    @property
+    def cures(self) -> bool:
+        """Whether some units may never fail."""
+        return any(step.cures for step in self.chain)
+
+    @property
+    def cap(self) -> int | None:
+        """The position of the threshold before which no unit fails, if there is one."""
+        return next((i for i, domain in enumerate(self.domains) if domain.capped), None)
+
+    @property
+    def has_parts(self) -> bool:
+        """Whether it holds a mixture or competing risks."""
+        return any(step.has_parts for step in all_steps(self.chain))
+
+    @property
+    def has_threshold(self) -> bool:
+        """Whether it, or any of its parts, has a threshold."""
+        return any(step.delays for step in all_steps(self.chain))
+
+    @property
+    def may_spike(self) -> bool:
+        """Whether a likelihood may be unbounded, so that its highest point is not the answer."""
+        return self.has_parts or self.has_threshold
+
+    @property
+    def requirements(self) -> list[str]:
+        """In words, what `allows` asks."""
+        return list(dict.fromkeys(step.requirement for step in all_steps(self.chain) if step.requirement))
+
+    def allows(self, parameters: Sequence[Coefficient]) -> Any:
+        """Whether parameters that are each in range make a distribution together."""
+        return allows(self.chain, parameters)
+
+    def final(self, parameters: Sequence[Coefficient]) -> Level:
+        """The probability of ever failing, as a logit: infinite unless some units are cured."""
+        return Level(Scale.LOGIT, final_logit(self.chain, parameters))
+
     def coefficients(self, values: Sequence[Any]) -> list[Coefficient]:
         """Parameter values as steps take them."""
         return [domain.coefficient(value) for domain, value in zip(self.domains, values, strict=True)]
@@ -133,8 +202,13 @@ class Model:
         return run_forward(self.chain, parameters, Level(Scale.LOG_TIME, log_time, -log_time))
 
     def log_quantile(self, parameters: Sequence[Coefficient], level: Level) -> Any:
-        """The log of the time at which a probability level is reached."""
-        return run_backward(self.chain, parameters, level).value
+        """The log of the time at which a probability level is reached; inf if it never is."""
+        if not self.cures:
+            return run_backward(self.chain, parameters, level).value
+        final = detached(self.final(parameters).on(level.scale).value)
+        never = level.value >= final - 4 * float(np.finfo(precision(level.value)).eps) * (1 + abs(final))
+        safe = Level(level.scale, where(never, final - 1.0, level.value))
+        return where(never, math.inf, run_backward(self.chain, parameters, safe).value)
 
     def upper_end(self, parameters: Sequence[Coefficient]) -> Any:
         """The top of the support."""

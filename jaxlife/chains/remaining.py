@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxlife.chains.model import Domain
 from jaxlife.chains.scales import Level, Scale, State
-from jaxlife.chains.steps import Chain, Step, run_backward, run_forward, upper_end
+from jaxlife.chains.steps import Chain, Step, allows, final_logit, run_backward, run_forward, upper_end
 from jaxlife.chains.terms import Coefficient
 from jaxlife.numerics.backend import detached, namespace
 from jaxlife.numerics.elementary import exp, log, log1mexp
@@ -71,13 +71,24 @@ class Remaining(Step):
         age, *parameters = coefficients
         return age.value if self.past else upper_end(self.inner, parameters) - age.value
 
-    @property
-    def is_users_own(self) -> bool:
-        return any(step.is_users_own for step in self.inner)
+    def allows(self, *coefficients: Coefficient) -> Any:
+        return allows(self.inner, coefficients[1:])
+
+    def final_logit(self, *coefficients: Coefficient) -> Any:
+        age, *parameters = coefficients
+        spent = where(value_of(age.value) == 0, 0.0, self._inner_at(age.log, *parameters).logsf())
+        # At a great age rounding may leave nobody to fail.
+        log_sf = Level(LOGIT, final_logit(self.inner, parameters)).logsf() - spent
+        log_sf = where(value_of(log_sf) < -1e-30, log_sf, -1e-30)
+        return log1mexp(log_sf) - log_sf
 
     @property
-    def runs_user_code(self) -> bool:
-        return any(step.runs_user_code for step in self.inner)
+    def nested(self) -> tuple[Chain, ...]:
+        return (self.inner,)
+
+    @property
+    def cures(self) -> bool:
+        return not self.past and any(step.cures for step in self.inner)
 
     def _inner_at(self, log_time: Number, *parameters: Coefficient) -> Level:
         """The log of the hazard accumulated in the direction of travel, with its slope in log time."""
@@ -94,7 +105,8 @@ class Remaining(Step):
             return self._inner_at(where(new, span.value, log_time), *parameters)
 
         start, end = at(age.log), at(age.log + move)
-        gain = end.value - start.value
+        # Before a threshold both ends are infinite.
+        gain = where(value_of(start.value) == -math.inf, math.inf, end.value - start.value)
         # Over a short span the difference of two cumulative hazards cancels, so use Simpson's rule.
         limit = 0.003 if value_of(gain).dtype == float else 0.1
         short = (value_of(gain) < limit) & (value_of(length) < limit) & ~new

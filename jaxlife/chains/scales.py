@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import enum
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from jaxlife.numerics.elementary import exp, log_sigmoids
-from jaxlife.numerics.jet import Number
+from jaxlife.numerics.jet import Number, where
 from jaxlife.numerics.links import cloglog_cdf, cloglog_to_loglog, logit_to_cloglog
 
 
@@ -97,12 +99,14 @@ class Deferred:
         logcdf: Callable[[], Number] | None = None,
         logsf: Callable[[], Number] | None = None,
         log_hazard: Callable[[], Number] | None = None,
+        log_reverse_hazard: Callable[[], Number] | None = None,
     ) -> None:
         self.level = functools.cache(level)
         self.logpdf = logpdf
         self.logcdf = logcdf or (lambda: self.level().logcdf())
         self.logsf = logsf or (lambda: self.level().logsf())
         self.log_hazard = log_hazard or (lambda: self.level().log_hazard())
+        self.log_reverse_hazard = log_reverse_hazard or (lambda: self.level().log_reverse_hazard())
 
     def on(self, scale: Scale) -> Level:
         """The level on a given scale."""
@@ -112,9 +116,33 @@ class Deferred:
         """F and S swapped."""
         return Deferred(lambda: self.level().reflected(), self.logpdf, self.logsf, self.logcdf)
 
-    def log_reverse_hazard(self) -> Number:
-        """log(f/F)."""
-        return self.level().log_reverse_hazard()
+
+class Gated(Deferred):
+    """A state, except where the time is `outside` the support: before it, or if `late` after it."""
+
+    def __init__(self, state: State, outside: Any, late: bool = False) -> None:
+        self._state, self._outside, self._late = state, outside, late
+
+        def masked(function: Callable[[], Number], early: float, after: float) -> Callable[[], Number]:
+            return lambda: where(outside, after if late else early, function())
+
+        super().__init__(
+            lambda: self.on(Scale.LOGIT),
+            masked(state.logpdf, -math.inf, -math.inf),
+            masked(state.logcdf, -math.inf, 0.0),
+            masked(state.logsf, 0.0, -math.inf),
+            masked(state.log_hazard, -math.inf, math.inf),
+            masked(state.log_reverse_hazard, math.inf, -math.inf),
+        )
+
+    def on(self, scale: Scale) -> Level:
+        level, end = self._state.on(scale), math.inf if self._late else -math.inf
+        return Level(
+            scale, where(self._outside, end, level.value), where(self._outside, 0.0, level.log_slope)
+        )
+
+    def reflected(self) -> Deferred:
+        return Gated(self._state.reflected(), self._outside, not self._late)
 
 
 State = Level | Deferred

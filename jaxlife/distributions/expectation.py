@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxlife.distributions.arguments import checked, require
 from jaxlife.distributions.definition import Member
-from jaxlife.distributions.integration import Integrand, Point, cut_at, integrate, number, vouch, warn
+from jaxlife.distributions.integration import Integrand, Point, cut_at, integrate, never, number, vouch, warn
 from jaxlife.numerics.backend import detached, holds_jax, namespace
 from jaxlife.numerics.precision import common_precision, float64
 from jaxlife.numerics.tails import Growth
@@ -36,7 +36,7 @@ def expect(d: Member, f: Callable[[Any], Any], lower: Any, upper: Any) -> Any:
     def function(point: Point, lower: Any, upper: Any, _: Any) -> tuple[Any, Any]:
         xp = namespace(point.log_time)
         x, tiny = xp.exp(point.log_time), float(xp.finfo(point.log_time.dtype).tiny)
-        held = ((x >= tiny) | _is_level_at_zero(f, x)) & (x < xp.inf)
+        held = ((x >= tiny) | _is_level_at_zero(f, x)) & ((x < xp.inf) | (point.log_time == never(x)))
         x = xp.maximum(x, tiny)
         # Rounding must not carry a time over the ends, where f may be undefined.
         inside = xp.where(x < lower, lower, xp.where(x > upper, upper, x))

@@ -16,7 +16,8 @@ import numpy as np
 
 from jaxlife.chains.remaining import Remaining
 from jaxlife.chains.scales import Level, Scale, State
-from jaxlife.chains.steps import Chain
+from jaxlife.chains.steps import Chain, all_steps
+from jaxlife.chains.structures import without_threshold
 from jaxlife.distributions import pointwise
 from jaxlife.distributions.definition import Member, model_of, values_of
 from jaxlife.errors import IntegrationWarning
@@ -51,7 +52,16 @@ class Point(NamedTuple):
 
     def logpdf(self) -> Any:
         """The log-density there."""
-        return state_at(self.distribution, self.log_time).logpdf()
+        values = _arrays(self.distribution, self.log_time)
+        model, threshold = without_threshold(model_of(self.distribution.family), values)
+        parameters = model.coefficients(values)
+        # Just past a threshold a time has no digits left, but the time since the threshold has.
+        since = (
+            self.log_time
+            if threshold is None
+            else model.log_quantile(parameters, Level(Scale.LOGIT, self.logit))
+        )
+        return model.at(parameters, since).logpdf()
 
 
 @dataclass(frozen=True)
@@ -92,7 +102,7 @@ def cut_at(d: Member, x: Any) -> Cut:
 
 def has_step(chain: Chain, wanted: Callable[[Any], bool]) -> bool:
     """Whether a chain, or one inside it, has such a step."""
-    return any(wanted(s) or (isinstance(s, Remaining) and has_step(s.inner, wanted)) for s in chain)
+    return any(map(wanted, all_steps(chain)))
 
 
 def is_user_defined(d: Member) -> bool:
@@ -169,6 +179,52 @@ def _arrays(d: Member, like: Any) -> list[Any]:
 
 
 def _integrate(integrand: Integrand, d: Member, start: Cut, stop: Cut, arguments: tuple) -> Integral:
+    """Cured units are an atom at infinity, which belongs to a range that is open at the top."""
+    model = model_of(d.family)
+    if not model.cures:
+        return _over_failures(integrand, d, start, stop, arguments)
+    xp, like = namespace(d, start), start.logsf
+    limits, final = xp.finfo(like.dtype), model.final(model.coefficients(_arrays(d, like))).value
+    some = final < xp.inf
+    # Stop just short of the last failure, so that rounding cannot make a time infinite.
+    edge = xp.where(some, final, 0.0)
+    edge = edge - 64 * limits.eps * (1 + abs(edge))
+    last = Cut(*log_sigmoids(edge))
+    late = some & (stop.logcdf - stop.logsf > edge)
+    rest = _over_failures(
+        integrand, d, start, jax.tree.map(functools.partial(xp.where, late), last, stop), arguments
+    )
+
+    far = never(like) + 0 * rest.log_mass
+    factor, exponent = (
+        each + 0 * far for each in integrand.function(Point(d, far, edge + 0 * far), *arguments)
+    )
+    counts = some & (stop.logsf == -xp.inf) & (start.logsf > -xp.inf)
+    huge = counts & (
+        (exponent > far**0.5) | (abs(factor) > far**0.5) | integrand.uses_density & (exponent > -(far**0.5))
+    )
+    log_cured = xp.where(counts, last.logsf, -xp.inf)
+    log_failing = xp.where(
+        start.logcdf - start.logsf >= edge, xp.where(counts, -xp.inf, rest.log_mass), rest.log_mass
+    )
+    log_mass = xp.logaddexp(log_failing, log_cured)
+    plain = counts & ~huge & (factor != 0)
+    own, cured = (
+        rest.shift + log_failing - log_mass,
+        xp.where(plain, exponent + log_cured - log_mass, -xp.inf),
+    )
+    shift = detached(xp.where(plain, xp.maximum(own, cured), rest.shift))
+    value = rest.value * xp.exp(own - shift) + xp.where(plain, factor, 0.0) * xp.exp(cured - shift)
+    value = xp.where(huge & (rest.value == rest.value), xp.where(factor < 0, -xp.inf, xp.inf), value)
+    return Integral(value, xp.where(huge, 0.0, shift), rest.accurate | huge, rest.blank & ~plain, log_mass)
+
+
+def never(like: Any) -> float:
+    """The log time at which an integrand is read for units that never fail."""
+    return float(namespace(like).finfo(like.dtype).max) ** 0.25
+
+
+def _over_failures(integrand: Integrand, d: Member, start: Cut, stop: Cut, arguments: tuple) -> Integral:
     leaves = jax.tree.leaves((d, start, stop, arguments))
     xp = namespace(leaves)
     like = xp.zeros(np.broadcast_shapes(*(leaf.shape for leaf in leaves)), leaves[0].dtype)

@@ -91,6 +91,8 @@ def _after_scan(stacked: Lifetime) -> Lifetime:
 
 
 def _constraint(domain: Domain) -> Any:
+    if domain.positive and domain.closed:
+        return constraints.nonnegative
     if domain.real or domain.positive:
         return constraints.real if domain.real else constraints.positive
     if np.isinf(domain.high - domain.low):

@@ -11,11 +11,12 @@ import numpy as np
 
 from jaxlife.chains.model import Model
 from jaxlife.chains.scales import Level, Scale
+from jaxlife.chains.structures import without_threshold
 from jaxlife.numerics.backend import holds_jax, namespace
 from jaxlife.numerics.precision import common_precision, usual_rules
 
 # function: its value below the support, at 0 and at infinity. None is a limit that depends on the family.
-_EDGES = {
+_EDGES: dict[str, tuple] = {
     "logpdf": (-np.inf, None, -np.inf),
     "logcdf": (-np.inf, -np.inf, 0.0),
     "logsf": (0.0, 0.0, -np.inf),
@@ -56,10 +57,14 @@ def _on_either_backend(static: int) -> Callable[[Callable[..., Any]], Callable[.
 @_on_either_backend(3)
 def of_time(model: Model, function: str, limits: bool, x: Any, *values: Any) -> Any:
     """One of the functions in `_EDGES` at x. `limits` may be False when no x is 0 or infinite."""
-    xp = namespace(x)
-    inside = (x > 0) & (x < np.inf)
-    log_x, edges = xp.log(xp.where(inside, x, 1.0)), [(x < 0, _EDGES[function][0])]
-    for end, side, limit in zip((0.0, np.inf), (-1.0, 1.0), _EDGES[function][1:], strict=True):
+    xp, (model, threshold) = namespace(x), without_threshold(model, values)
+    if threshold is not None:
+        x, limits = x - threshold, True
+    inside, (before, *ends) = (x > 0) & (x < np.inf), _EDGES[function]
+    if model.cures and function in ("logcdf", "logsf"):
+        ends[1] = getattr(model.final(model.coefficients(values)), function)()
+    log_x, edges = xp.log(xp.where(inside, x, 1.0)), [(x < 0, before)]
+    for end, side, limit in zip((0.0, np.inf), (-1.0, 1.0), ends, strict=True):
         if limit is not None:
             edges.append((x == end, limit))
         elif limits:
@@ -93,15 +98,18 @@ def quantile(model: Model, upper: bool, p: Any, *values: Any) -> Any:
     if ordinary:
         return x
     first, last = (1, 0) if upper else (0, 1)
-    end = model.upper_end(model.coefficients(values))
-    x = xp.where(inside, x, xp.where(p == first, 0.0, xp.where(p == last, end, xp.nan)))
+    start, end = without_threshold(model, values)[1], model.upper_end(model.coefficients(values))
+    x = xp.where(
+        inside, x, xp.where(p == first, 0.0 if start is None else start, xp.where(p == last, end, xp.nan))
+    )
     return xp.where(valid(model, values), x, xp.nan)
 
 
 def _from_logit(model: Model, logit: Any, *values: Any) -> Any:
     """The time at which the cdf has this logit. Standard logistic noise gives a random sample."""
-    xp = namespace(logit)
+    xp, (model, threshold) = namespace(logit), without_threshold(model, values)
     x = xp.exp(model.log_quantile(model.coefficients(values), Level(Scale.LOGIT, logit)))
+    x = x if threshold is None else threshold + x
     allowed = valid(model, values)
     return x if xp is np and np.ndim(allowed) == 0 and allowed else xp.where(allowed, x, xp.nan)
 
@@ -112,7 +120,8 @@ from_logit = _on_either_backend(1)(_from_logit)
 def valid(model: Model, values: Sequence[Any]) -> Any:
     """Whether each parameter is in its range. Traced values cannot raise, so they give NaN."""
     checks = (domain.contains(value) for domain, value in zip(model.domains, values, strict=True))
-    return functools.reduce(operator.and_, checks, True)
+    together = model.allows(model.coefficients(values)) if model.requirements else True
+    return functools.reduce(operator.and_, checks, together)
 
 
 def _limit(model: Model, function: str, values: Sequence[Any], side: float, x: Any) -> Any:

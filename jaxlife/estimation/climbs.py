@@ -10,7 +10,7 @@ from jaxlife.distributions.definition import definition, domain_of, names_of
 from jaxlife.estimation.effort import CANDIDATES
 from jaxlife.execution.small_jobs import host_runner
 from jaxlife.solver import starts
-from jaxlife.solver.block import Block
+from jaxlife.solver.block import Block, anchored
 from jaxlife.solver.climb import from_origins
 from jaxlife.solver.objective import Problem, Task
 from jaxlife.solver.rows import take
@@ -50,6 +50,7 @@ class Search:
     @classmethod
     def over(cls, family: Family, task: Task, block: Block) -> "Search":
         """The search for a family's free parameters."""
+        block = anchored(task.model, block)
         home = starts.central_start(definition(family).start, block.spread)
         return cls(family, task, block, np.broadcast_to(pinned_values(family), home.shape), home)
 
@@ -77,7 +78,7 @@ class Search:
 
     def scattered(self, count: int) -> np.ndarray:
         """Starts around the family's own; or, where that is unknown or hopeless, the best of many."""
-        origins = self.home[:, None] + starts.offsets(count, self.home.shape[1])
+        origins = starts.scattered(definition(self.family).scatter, self.block.spread, self.home, count)
         if (lost := np.flatnonzero(np.isinf(self.climb(self.home[:, None], 1).loss[:, 0]))).size:
             block = self.block.subset(lost)
             problem = Problem(np.arange(len(lost)), block.centre, self.pinned[lost])

@@ -11,7 +11,7 @@ from jaxlife.distributions.definition import Spread, definition, model_of
 from jaxlife.estimation.climbs import Search, best_end, pinned_values
 from jaxlife.numerics.jet import as_jet, variables
 from jaxlife.solver import starts
-from jaxlife.solver.block import Block, stand_in
+from jaxlife.solver.block import Block, anchored, stand_in
 from jaxlife.solver.climb import EDGE
 from jaxlife.solver.coordinates import coefficients, to_unconstrained
 from jaxlife.solver.estimators import ESTIMATORS
@@ -105,7 +105,7 @@ def _bring_back(run: Search, findings: Findings) -> None:
 def _is_redundant(family: Family) -> bool:
     """Whether parameters trade off on ordinary data."""
     spread, time = Spread(*np.array([[0.7], [1.5], [1.0]])), np.linspace(-1.5, 1.0, 24)[None]
-    block = Block(Rows(np.ones_like(time), time), np.zeros(1), spread, np.ones(1))
+    block = anchored(model_of(family), Block(Rows(np.ones_like(time), time), np.zeros(1), spread, np.ones(1)))
     home = np.nan_to_num(starts.central_start(definition(family).start, spread))
     return bool(_traded(Task(model_of(family)), block, pinned_values(family)[None], home).any())
 

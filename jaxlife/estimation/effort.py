@@ -17,7 +17,9 @@ CANDIDATES = 384
 
 def start_count(family: Family, thorough: bool = True) -> int:
     """How many scouts set out from around home."""
-    free = len(family.parameters)
+    free, scatter = len(family.parameters), definition(family).scatter
+    if scatter and free:
+        return scatter.scouts * (8 if thorough else 1)
     return (
         {0: 1, 1: 8, 2: 16, 3: 48}.get(free, 48 * free)
         if thorough
@@ -41,7 +43,9 @@ def full_search(family: Family, kinds: Kinds, length: int, thorough: bool) -> Ef
     count, lost = start_count(family, thorough), not has_home(family)
     if thorough:
         small = 0 if length <= 512 else 256
-        return Effort(count, CANDIDATES, count if lost else count // 3, small, False, 3, 3 if small else 6)
+        blind = lost or family.fixed or not definition(family).scatter
+        screening = (CANDIDATES, count if lost else count // 3) if blind else (0, 0)
+        return Effort(count, *screening, small, False, 3, 3 if small else 6)
     size = 16 if length <= 128 else 32 if length <= 512 else 64
     # Intervals and entry times do not average as well as single times do.
     size *= 2 if kinds.bounded or kinds.truncated or kinds.cut else 1
@@ -59,7 +63,13 @@ def second_search(family: Family, kinds: Kinds, length: int, thorough: bool) -> 
 
 def goal_for(family: Family, task: Task, effort: Effort) -> Goal:
     """The goal, under a lineage that `fix`, `rename` and `named` do not change."""
-    return Goal(task, effort, repr(_lineage(definition(family).recipe)), definition(family).start)
+    return Goal(
+        task,
+        effort,
+        repr(_lineage(definition(family).recipe)),
+        definition(family).start,
+        definition(family).scatter,
+    )
 
 
 def _lineage(recipe: object) -> object:

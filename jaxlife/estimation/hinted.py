@@ -1,10 +1,12 @@
 """The start that the author of a family suggested, as one more origin for the search."""
 
+import functools
+
 import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.catalogue.hints import UNIT_EXPONENTIAL
-from jaxlife.distributions.definition import definition, domain_of, names_of
+from jaxlife.distributions.definition import Hint, definition, domain_of, names_of
 from jaxlife.solver.rows import Rows, telling_weights, typical_time
 
 
@@ -18,8 +20,12 @@ def _unconstrained(family: Family, times: np.ndarray) -> list[float]:
 
 def constant_hint(family: Family) -> np.ndarray | None:
     """The hint with shape (1, parameters), if there is one that does not depend on the data."""
-    if definition(family).hint is None:
-        return None
+    return None if (hint := definition(family).hint) is None else _if_constant(family, hint)
+
+
+@functools.lru_cache(maxsize=256)
+def _if_constant(family: Family, hint: Hint) -> np.ndarray | None:
+    """Equal families may differ in their hints, so the hint is part of the key."""
     first, second = (_unconstrained(family, times) for times in (UNIT_EXPONENTIAL, 3 * UNIT_EXPONENTIAL**0.5))
     return np.array([first]) if np.array_equal(first, second, equal_nan=True) else None
 

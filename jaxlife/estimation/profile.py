@@ -8,9 +8,10 @@ import numpy as np
 from jaxlife.estimation.climbs import Reached, Search, best_end
 from jaxlife.estimation.effort import start_count
 from jaxlife.estimation.walk import Held, Limits, Route, Terrain, walk_out
-from jaxlife.solver.status import LARGEST_LOG, Estimates
+from jaxlife.solver.status import LARGEST_LOG, Estimates, Status
 
 _ITERATIONS = 600
+_AT_THE_CAP = 20.0
 
 
 def pinned_maximum(
@@ -50,6 +51,7 @@ def profile_limits(run: Search, estimates: Estimates, critical: Any) -> tuple[np
     return limits, lost
 
 
+@np.errstate(all="ignore")
 def parameter_limits(
     run: Search,
     estimates: Estimates,
@@ -60,19 +62,30 @@ def parameter_limits(
 ) -> Limits:
     """For each lane, one limit on parameter `which` of a data set: the lower if `side` is -1."""
 
+    # A threshold is walked along the logit of its share of the first failure.
+    capped, centre = which == run.task.model.cap, run.block.centre[owners]
+    estimate, variance = estimates.unconstrained[owners, which], estimates.covariance[owners, which, which]
+    rest = np.where(capped, -np.expm1(estimate - centre), 1.0)
+    held = (estimates.status[owners] == Status.at_limit) & (estimates.direction[owners, which] > 0)
+    logit = np.where(held, np.inf, estimate - centre - np.log(rest))
+
+    def unconstrained(lanes: Any, values: np.ndarray) -> np.ndarray:
+        return np.where(capped[lanes], centre[lanes] - np.logaddexp(0.0, -values), values)
+
     def maximum(lanes: np.ndarray, values: np.ndarray, origins: Any) -> Held:
-        loglik, end = pinned_maximum(run, owners[lanes], which[lanes], values, origins)
+        loglik, end = pinned_maximum(run, owners[lanes], which[lanes], unconstrained(lanes, values), origins)
         return Held(loglik, end.position, end.unconstrained)
 
-    variance = estimates.covariance[owners, which, which]
     real = np.array([domain.real for domain in run.task.model.domains])[which]
     route = Route(
         maximum,
         owners,
         side,
-        estimate=estimates.unconstrained[owners, which],
-        se=np.sqrt(variance),
-        tangent=np.nan_to_num(estimates.covariance[owners, :, which] / variance[:, None]),
-        extent=np.where(real, 1e300, LARGEST_LOG),
+        estimate=np.where(capped, logit, estimate),
+        se=np.sqrt(variance) / rest,
+        tangent=np.nan_to_num(estimates.covariance[owners, :, which] * (rest / variance)[:, None]),
+        extent=np.where(real, 1e300, np.where(capped & (side > 0), _AT_THE_CAP, LARGEST_LOG)),
+        stride=np.where(capped & (side > 0), 1.0, np.inf),
     )
-    return walk_out(Terrain.of(run), estimates, route, critical)
+    found = walk_out(Terrain.of(run), estimates, route, critical)
+    return found._replace(value=unconstrained(slice(None), found.value))

@@ -25,7 +25,7 @@ from jaxlife.execution.kernels import traced_runner
 from jaxlife.numerics.backend import holds_jax
 from jaxlife.numerics.precision import common_precision, usual_rules
 from jaxlife.solver import summaries
-from jaxlife.solver.block import make_block
+from jaxlife.solver.block import anchored, make_block
 from jaxlife.solver.implicit import with_derivatives
 from jaxlife.solver.objective import Task
 from jaxlife.solver.rows import checked_rows, take
@@ -147,7 +147,7 @@ def _search(
     effort = one_climb(family, complete) if single else full_search(family, kinds, length, sets <= FEW_SETS)
 
     def run(columns: Columns, start: Any) -> tuple[Estimates, Any, Any]:
-        block = make_block(checked_rows(columns, kinds), length)
+        block = anchored(task.model, make_block(checked_rows(columns, kinds), length))
         goal, runner = goal_for(family, task, effort), traced_runner(task, is_wide())
         start = constant_hint(family) if start is None else start
         findings = search(goal, runner, block, pinned_values(family), start)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,7 @@ class Route(NamedTuple):
     extent: np.ndarray  # values larger than this in size count as infinite
     # A quantity stays meaningful as parameters run to an edge, and its values may end where theirs do.
     is_quantity: bool = False
+    stride: Any = np.inf  # the longest step outward, where a longer one could cross a dip onto a spike
 
 
 class Terrain(NamedTuple):
@@ -53,7 +54,9 @@ class Terrain(NamedTuple):
     def of(cls, run: Search) -> "Terrain":
         """The terrain of a search."""
         units = run.block.rows.weight.sum(axis=1) * run.block.weight_unit
-        return cls(run.task.model, run.block.centre, units, definition(run.family).unimodal)
+        # Higher ground elsewhere would be a spike, or the same parts under each other's names.
+        one_peak = definition(run.family).unimodal or run.task.model.may_spike
+        return cls(run.task.model, run.block.centre, units, one_peak)
 
 
 class Limits(NamedTuple):
@@ -129,7 +132,7 @@ class _Walk:
         position, nudge = position_of(model, peak, centre), 1e-4 * route.se[:, None]
         nudged = position_of(model, peak + route.tangent * sign[:, None] * nudge, centre)
         beyond = (sign * route.estimate >= route.extent) | np.isinf(cut)
-        first = np.minimum(cut * route.se, np.maximum(1.0, route.se / 100))
+        first = np.minimum(np.minimum(cut * route.se, np.maximum(1.0, route.se / 100)), route.stride)
         return cls(
             terrain,
             route,
@@ -189,7 +192,8 @@ class _Walk:
             high = outer[lanes] = np.where(closed, np.inf, high)
             secant = tried - excess * (tried - last[lanes]) / (excess - last_excess[lanes])
             last[lanes], last_excess[lanes] = tried, excess
-            ceiling = np.minimum(np.where(np.isinf(high), 2 * low, high), reach[lanes])
+            further = low + np.minimum(low, np.broadcast_to(self.route.stride, reach.shape)[lanes])
+            ceiling = np.minimum(np.where(np.isinf(high), further, high), reach[lanes])
             fallback = np.where(np.isinf(high), ceiling, (low + high) / 2)
             following = np.where((secant > low) & (secant < ceiling), secant, fallback)
             arrived = np.abs(excess) < _TOLERANCE + noise[lanes]

@@ -52,7 +52,8 @@ def cautions_of(fit: Fit) -> list[Caution]:
     size = len(fit.params)
     found = {
         CLIFF: _has_cliff(fit),
-        INFINITE_MEAN: np.isinf(integrate(POWER, fit.dist, 1.0).value),
+        # A cured fraction makes the mean infinite by design.
+        INFINITE_MEAN: not model_of(fit.family).cures and np.isinf(integrate(POWER, fit.dist, 1.0).value),
         LOCAL: fit.status == "local_maximum",
         FEW: size and failures(fit.data) < max(3, 5 * (size - 1)),
     }
@@ -70,7 +71,7 @@ def _has_cliff(fit: Fit) -> bool:
     sample, curve = fit.data, Curve(model_of(fit.family), estimates_of(fit).unconstrained, 0.0)
     known = np.log(sample.upper[np.isfinite(sample.upper) & (sample.weights > 0)])
     first, (early, late) = known.min(), curve.risk(np.array([known.min(), known.max()]))
-    later = max(early + 1, min(late, float(risk_of(0.5))))
+    later = min(max(early + 1, min(late, float(risk_of(0.5)))), (early + float(curve.final_risk)) / 2)
     slope = (later - early) / (curve.log_extra(later) - first)
     fall = np.log(max(2.0, 1 / (_CLIFF_SHARE * failures(sample))))
     return bool(curve.risk(first - fall / slope) < early - fall - _CLIFF)

@@ -16,9 +16,9 @@ from jaxlife.estimation.walk import Limits, off_the_ends, position_of, with_way_
 from jaxlife.execution.devices import in_parallel
 from jaxlife.inference.replicates import count_statuses, design_of, refit_replicates
 from jaxlife.inference.summaries import one_tail
-from jaxlife.solver.block import make_block
+from jaxlife.solver.block import anchored, make_block
 from jaxlife.solver.rows import Rows, take
-from jaxlife.solver.status import Estimates
+from jaxlife.solver.status import Estimates, Status
 
 FEW_FAILURES = 30  # under this, limits that rest on normal theory miss too often
 _MOST_UNITS = 2_500  # for a bootstrap that nobody asked for
@@ -69,14 +69,17 @@ def signed_roots(
 
     @np.errstate(all="ignore")
     def measure(rows: Rows, found: Estimates) -> np.ndarray:
-        block = make_block(rows, plan.length(rows.time.shape[1]), plan.task.estimator)
+        length = plan.length(rows.time.shape[1])
+        block = anchored(plan.task.model, make_block(rows, length, plan.task.estimator))
         truth = position_of(plan.task.model, fitted.unconstrained, block.centre[:, None])
         origins = np.broadcast_to(truth, (len(block.centre), 1, len(fitted.unconstrained)))
         run = Search.over(plan.family, plan.task, block)
         origins, peak, best = with_way_back(plan.task.model, origins), found.highest, found.unconstrained
+        if plan.task.model.may_spike and plan.task.estimator == "mle":  # a spike was passed over
+            peak = np.where(found.status == Status.local_maximum, peak, found.objective)
         if origins.shape[1] > 1:  # a refit that began at a closed end may have stayed there
             end = best_end(run.climb(origins, plan.task.optimizer.iterations))
-            higher = -end.loss * block.weight_unit > peak
+            higher = (-end.loss * block.weight_unit > peak) & (end.interior | (not plan.task.model.may_spike))
             peak = np.where(higher, -end.loss * block.weight_unit, peak)
             best = np.where(higher[:, None], end.unconstrained, best)
         held, error = hold(run, best, origins)

@@ -20,6 +20,7 @@ from jaxlife.estimation.plan import Plan
 from jaxlife.execution.devices import in_parallel
 from jaxlife.inference import advice, goodness, rivals
 from jaxlife.inference.fit import Fit, estimates_of, fit_quietly
+from jaxlife.inference.laws import law_of
 from jaxlife.inference.summaries import CRITERIA
 from jaxlife.inference.text import Display, Displayed
 from jaxlife.solver.rows import take
@@ -255,16 +256,16 @@ class LikelihoodRatio(NamedTuple):
 def lr_test(smaller_fit: Fit, larger_fit: Fit) -> LikelihoodRatio:
     """The likelihood-ratio test of a family against a larger one that contains it, on the same data.
 
-    The p-value is from the chi-squared distribution. It is conservative when the smaller family lies on
-    the edge of the larger one, as the exponential does in the Gompertz.
+    The p-value is from the chi-squared distribution. If the smaller family has one parameter at its limit,
+    such as no cured fraction, it is the mean of those for df - 1 and df degrees of freedom. A test of a
+    threshold or of a number of parts follows no such law, and issues a `FitWarning`. The p-value is
+    conservative when the smaller family is only approached, as the exponential is by the Gompertz.
 
     >>> times = jl.datasets.load("glass_fibre")
     >>> test = jl.lr_test(jl.fit(jl.Exponential, times), jl.fit(jl.Weibull, times))
     >>> print(f"{test.statistic:.1f}", test.df, test.p_value < 0.001)
     147.2 1 True
     """
-    from scipy import special
-
     for fit in (smaller_fit, larger_fit):
         if not isinstance(fit, Fit) or fit.estimator != "mle":
             raise ValueError("lr_test needs two fits made with estimator 'mle'.")
@@ -287,7 +288,10 @@ def lr_test(smaller_fit: Fit, larger_fit: Fit) -> LikelihoodRatio:
             f"{names[0]} fits better than {names[1]}, so it is not nested in it; compare by AIC."
         )
     statistic = max(statistic, 0.0)
-    return LikelihoodRatio(statistic, df, float(special.chdtrc(df, statistic)))
+    law = law_of(smaller_fit.family, larger_fit.family)
+    for doubt in law.doubts:
+        warnings.warn(doubt, FitWarning, stacklevel=2)
+    return LikelihoodRatio(statistic, df, law.p_value(statistic, df))
 
 
 def _tally(sample: Sample) -> np.ndarray:

@@ -31,7 +31,7 @@ from jaxlife.inference.fit_table import fit_display
 from jaxlife.inference.replicates import describe_statuses
 from jaxlife.inference.text import Display, Displayed
 from jaxlife.solver.rows import take
-from jaxlife.solver.status import Estimates, Status, explain
+from jaxlife.solver.status import Estimates, Status, explain, is_proper
 from jaxlife.solver.summaries import covariance, natural, standard_errors
 
 if TYPE_CHECKING:
@@ -150,6 +150,8 @@ class Fit(Displayed):
         """The fitted distribution."""
         if np.isnan(self._estimates.unconstrained).any():
             raise ValueError(f"this fit has no estimates. {self.message}")
+        if not is_proper(self.family, self._estimates.unconstrained):
+            raise ValueError(f"this fit has no distribution. {self.message}")
         return prediction.member(self.family, self._estimates.unconstrained)
 
     def confint(
@@ -176,6 +178,7 @@ class Fit(Displayed):
         replicates, plan, fitted = None, plan_of(self), self._estimates
         if method in ("log", "wald") or not self.converged:
             limits = summaries.wald_limits(self.family, fitted, level, method, side)
+            limits = summaries.within_reach(self.family, limits, self.data) if method == "log" else limits
         elif method == "profile":
             (free,) = intervals.by_profile(plan, [self.data], take(fitted, None), level, side)
             limits = summaries.named_limits(self.family, free)

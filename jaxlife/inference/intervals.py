@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from jaxlife.data.sample import Sample
-from jaxlife.distributions.definition import definition
 from jaxlife.errors import FitWarning
 from jaxlife.estimation.batches import searches
 from jaxlife.estimation.climbs import Search
 from jaxlife.estimation.plan import Plan
 from jaxlife.estimation.profile import parameter_limits, pinned_maximum, profile_limits
 from jaxlife.estimation.search import search
-from jaxlife.estimation.walk import Limits, off_the_ends, position_of, with_way_back
+from jaxlife.estimation.walk import Limits, Terrain, off_the_ends, position_of, with_way_back
 from jaxlife.execution.devices import in_parallel
 from jaxlife.inference import calibration
 from jaxlife.inference.summaries import one_tail, wanted_ends
@@ -78,12 +77,10 @@ def profile_curve(
             origins = with_way_back(plan.task.model, np.stack([position, peak])[None])
             (logliks[i],), end = pinned_maximum(run, one, one + which, values[[i]], origins)
             position = off_the_ends(end.position[0])
-            cornered[i] = np.abs(position).max() > EDGE or np.isinf(logliks[i])
-    if (
-        fitted.status in (Status.converged, Status.at_limit)
-        and not definition(plan.family).unimodal
-        and len(values)
-    ):
+            ruled_out = which == plan.task.model.cap and values[i] >= run.block.centre[0]
+            cornered[i] = not ruled_out and (np.abs(position).max() > EDGE or np.isinf(logliks[i]))
+            position = peak if ruled_out else position
+    if fitted.status in (Status.converged, Status.at_limit) and not Terrain.of(run).unimodal and len(values):
         owners = np.zeros(len(values), int)
         logliks = np.maximum(logliks, pinned_maximum(run, owners, owners + which, values, None)[0])
     return np.where(cornered, np.nan, logliks)

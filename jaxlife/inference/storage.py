@@ -163,8 +163,10 @@ def _rebuild(recipe: list, supplied: list[Family]) -> Family:
     match recipe:
         case ["named", str(name)]:
             return named_family(name)
-        case ["generator", str(name), base] if name in generators.__all__:
-            return getattr(generators, name)(_rebuild(base, supplied))
+        case ["generator", str(name), *bases] if name in generators.__all__:
+            return getattr(generators, name)(*(_rebuild(base, supplied) for base in bases))
+        case ["spline", list(knots), str(scale)]:
+            return Family.spline(knots, scale)
         case ["tx", base, outer, link]:
             return generators.tx(_rebuild(base, supplied), _rebuild(outer, supplied), link)
         case ["fix", base, values]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxlife.catalogue.family import Family
-from jaxlife.distributions.definition import domain_of
+from jaxlife.distributions.definition import domain_of, model_of, names_of
 from jaxlife.errors import require_choice
 from jaxlife.solver.status import Estimates
 from jaxlife.solver.summaries import (
@@ -77,3 +77,14 @@ def wald_limits(
             domain.high + blank if side == "lower" else high,
         )
     return limits
+
+
+def within_reach(
+    family: Family, limits: dict[str, tuple[Any, Any]], sample: Any
+) -> dict[str, tuple[Any, Any]]:
+    """The limits, with a threshold's cut off at the first failure of the sample."""
+    cap = model_of(family).cap
+    if cap is None or sample is None or (name := names_of(family)[cap]) not in limits:
+        return limits
+    first = np.min(sample.upper, axis=-1, where=np.asarray(sample.weights) > 0, initial=np.inf)
+    return limits | {name: (limits[name][0], np.minimum(limits[name][1], first))}

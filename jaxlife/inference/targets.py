@@ -53,6 +53,19 @@ class Curve:
         cancels = (level < spent_risk - 12) & (brief < log_given - 12)
         return np.where(cancels, brief, log_age + log1mexp(log_given - log_age))
 
+    @property
+    @np.errstate(all="ignore")
+    def final_risk(self) -> Any:
+        """The `risk` of all the time to come: infinite unless some units are cured."""
+        if not self.model.cures:
+            return np.inf
+        spent = self.model.at(self._parameters, np.log(self.given)).logsf() if self.given else 0.0
+        return np.log(spent - self.model.final(self._parameters).logsf())
+
+    def typical(self) -> np.ndarray:
+        """The log of a time in the midst of the failures."""
+        return self.log_extra(np.minimum(0.0, self.final_risk - 1.0))
+
     def readable(self, log_extra: np.ndarray, least: float = -_STEEPEST) -> np.ndarray:
         """The times, drawn in to where the risk can be computed. Limits there bound those further out."""
 
@@ -60,7 +73,7 @@ class Curve:
             risk = self.risk(points)
             return (risk > least) & (risk < _STEEPEST)
 
-        return log_extra if usable(log_extra).all() else _drawn_in(usable, self.log_extra(0.0), log_extra)
+        return log_extra if usable(log_extra).all() else _drawn_in(usable, self.typical(), log_extra)
 
 
 def _drawn_in(usable: Callable[[np.ndarray], np.ndarray], good: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -89,7 +102,7 @@ def targets_of(model: Model, unconstrained: np.ndarray, question: Question) -> T
         )
     if quantity == "hazard":
         whole = Curve(model, curve.unconstrained, 0.0)
-        typical = whole.log_extra(0.0)
+        typical = whole.typical()
         log_time = whole.readable(np.clip(np.log(at), typical - _FAR, typical + _FAR))
         return Targets(Hazard(), owners, whole.place(log_time, typical))
     if quantity == "mean":

@@ -49,6 +49,22 @@ def log(x: Number) -> Number:
     return x.through_ratio(value, 1.0, -1.0) if isinstance(x, Jet) else value
 
 
+def log1p(x: Number) -> Number:
+    """log(1 + x)."""
+    plain = value_of(x)
+    value = precise_log(1.0 + plain, plain)
+    if not isinstance(x, Jet):
+        return value
+    slope = 1.0 / (1.0 + plain)
+    return x.through(value, slope, -slope * slope)
+
+
+def precision(*numbers: Number) -> Any:
+    """The type of float in which arithmetic on these is done."""
+    values = [value_of(number) for number in numbers]
+    return namespace(values).result_type(*values, float)
+
+
 def precise_log(x: Any, x_minus_one: Any) -> Any:
     """log x for an array, to full relative accuracy near 1 when x - 1 is known exactly."""
     xp = namespace(x)
@@ -138,6 +154,31 @@ def expm1(x: Any) -> Any:
     near_zero = abs(x) < SERIES_LIMIT
     tiny = xp.where(near_zero, x, 0.0)
     return xp.where(near_zero, tiny * (1.0 + tiny * expm1_remainder(tiny)), xp.exp(x) - 1.0)
+
+
+def sinh(x: Number) -> Number:
+    """The hyperbolic sine."""
+    rising, falling = expm1(value_of(x)), expm1(-value_of(x))
+    value = (rising - falling) / 2
+    return x.through(value, 1.0 + (rising + falling) / 2, value) if isinstance(x, Jet) else value
+
+
+@from_rule
+def _log_add(a: Any, b: Any) -> tuple[Jet]:
+    xp = namespace(a, b)
+    small, p, q = odds_and_probabilities(xp.where(a == b, 0.0, a - b))
+    value = xp.maximum(a, b) + precise_log(1.0 + small, small)
+    return (Jet(value, {0: p, 1: q}, {(0, 0): p * q, (0, 1): -p * q, (1, 1): p * q}),)
+
+
+def log_add(a: Number, b: Number) -> Number:
+    """log(e^a + e^b). A term too small to count is dropped, since its derivatives may have overflowed."""
+    depth = math.log(np.finfo(precision(a, b)).tiny)
+    kept = (
+        where((value_of(one) - value_of(other) < depth) | (value_of(one) == -math.inf), -math.inf, one)
+        for one, other in ((a, b), (b, a))
+    )
+    return _log_add(*kept)[0]
 
 
 @from_rule

@@ -37,6 +37,14 @@ def _stirling_error(log_a: Any) -> tuple[Jet]:
     return (unary(error.value, error.first[0], error.second[0, 0]),)
 
 
+def stirling_error_at_reciprocal(x: Number) -> Number:
+    """The error of Stirling's formula for log Gamma(1/x), which is smooth down to x = 0."""
+    small = value_of(x) < 1 / _SHIFT
+    tiny = where(small, x, 0.0)
+    series = tiny * polynomial(_STIRLING_SERIES, tiny * tiny)
+    return where(small, series, _stirling_error(-log(where(small, 1.0, x)))[0])
+
+
 def log_gamma_kernel(a: Number, log_a: Number, log_x: Number) -> Number:
     """log(x^a e^-x / Gamma(a))."""
     gap = log_x - log_a

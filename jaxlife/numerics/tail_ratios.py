@@ -56,10 +56,10 @@ def _gamma_ratio(log_a: Number, log_x: Number) -> tuple[Number]:
             growth = expm1(side * s)
             return x * growth - a * (side * s), side * (plain_x * growth + (plain_x - plain_a))
 
-        ratio = excess - _log_area(fall, abs(plain_x - plain_a), plain_x, ~slow)
+        ratio = excess - log_area(fall, abs(plain_x - plain_a), plain_x, ~slow)
         return where(largest == math.inf, math.inf, ratio)
 
-    return (_either(slow, by_fraction, by_quadrature),)
+    return (either(slow, by_fraction, by_quadrature),)
 
 
 def _beta_ratio(log_a: Number, log_b: Number, logit: Number) -> tuple[Number]:
@@ -88,12 +88,13 @@ def _beta_ratio(log_a: Number, log_b: Number, logit: Number) -> tuple[Number]:
         return a * of_x + b * of_y, plain_a * (y - change) - plain_b * moved
 
     def by_quadrature() -> Number:
-        return -_log_area(fall, abs(plain_a * y - plain_b * x), plain_a * x * y + plain_b * x * y, ~slow)
+        return -log_area(fall, abs(plain_a * y - plain_b * x), plain_a * x * y + plain_b * x * y, ~slow)
 
-    return (_either(slow, by_fraction, by_quadrature),)
+    return (either(slow, by_fraction, by_quadrature),)
 
 
-def _either(condition: Any, yes: Callable[[], Number], no: Callable[[], Number]) -> Number:
+def either(condition: Any, yes: Callable[[], Number], no: Callable[[], Number]) -> Number:
+    """`where`, which on NumPy skips a branch that no entry takes."""
     if namespace(condition) is np and (condition.all() or not condition.any()):
         return yes() if condition.all() else no()
     with np.errstate(all="ignore"):
@@ -106,7 +107,7 @@ def _gauss_rule() -> tuple[np.ndarray, np.ndarray]:
     return (nodes + 1) / 2, weights / 2
 
 
-def _log_area(fall: Callable[[Any], tuple[Number, Any]], slope: Any, curvature: Any, wanted: Any) -> Number:
+def log_area(fall: Callable[[Any], tuple[Number, Any]], slope: Any, curvature: Any, wanted: Any) -> Number:
     """The log of the integral of exp(-fall(s)) over s > 0. `fall` is convex, and also gives its slope."""
     xp = namespace(slope)
 
@@ -188,7 +189,9 @@ def _continued_fraction(leading: Number, terms: Callable[[Any], tuple], wanted: 
     return while_loop(unfinished, advance, state)[1]
 
 
-def _with_derivatives(function: Callable[..., tuple[Number]]) -> Callable[..., tuple]:
+def with_derivatives(function: Callable[..., tuple[Number]]) -> Callable[..., tuple]:
+    """A function that is written for Jets, as a rule in its own few arguments."""
+
     def aligned(values: tuple) -> list:
         xp = namespace(values)
         rank = max(map(xp.ndim, values))
@@ -197,5 +200,5 @@ def _with_derivatives(function: Callable[..., tuple[Number]]) -> Callable[..., t
     return from_rule(lambda *at: function(*variables(aligned(at))), lambda *at: function(*aligned(at)))
 
 
-gamma_ratio = _with_derivatives(_gamma_ratio)
-beta_ratio = _with_derivatives(_beta_ratio)
+gamma_ratio = with_derivatives(_gamma_ratio)
+beta_ratio = with_derivatives(_beta_ratio)

@@ -5,11 +5,20 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxlife.chains.model import Model
 from jaxlife.distributions.definition import Spread
 from jaxlife.numerics.backend import namespace
 from jaxlife.numerics.buffers import roomy_empty
 from jaxlife.solver.estimators import ESTIMATORS
-from jaxlife.solver.rows import Rows, has_failed, shares_weights, take_sets, telling_weights, typical_time
+from jaxlife.solver.rows import (
+    Rows,
+    first_failure,
+    has_failed,
+    shares_weights,
+    take_sets,
+    telling_weights,
+    typical_time,
+)
 from jaxlife.solver.starts import summarise
 
 _KEPT_AT_EACH_END = 2
@@ -43,6 +52,17 @@ def make_block(rows: Rows, length: int, estimator: str = "mle", usable: Any = Tr
         if xp is not np or (unit != 1).any():
             rows = rows._replace(weight=rows.weight / unit[:, None])
     return Block(padded(rows, length), xp.where(usable & xp.isfinite(centre), centre, np.nan), spread, unit)
+
+
+@np.errstate(all="ignore")
+def anchored(model: Model, block: Block) -> Block:
+    """The block in the unit of time that the model's coordinates need. Doing it again changes nothing."""
+    if model.cap is None:
+        return block
+    xp = namespace(block)
+    centre = xp.where(xp.isnan(block.centre), np.nan, first_failure(block.rows))
+    below = xp.where(centre == block.centre, block.spread.below, block.centre - centre)
+    return block._replace(centre=centre, spread=block.spread._replace(below=below))
 
 
 def padded(rows: Rows, length: int) -> Rows:

@@ -190,10 +190,18 @@ def judge(point: Point, slack: Any) -> Verdict:
     return Verdict(inverse, definite, step, gain, interior | (near_enough & ~plateau), settled | near_enough)
 
 
-def at_closed_end(model: Model, position: Any, gradient: Any) -> Any:
-    """Which coordinates press against an end that belongs to their range, with nothing left to gain."""
+def at_closed_end(model: Model, position: Any, gradient: Any, curvature: Any = 0.0) -> Any:
+    """Which coordinates press against an end that belongs to their range, with nothing left to gain.
+
+    The `curvature` tells such an end from a maximum that is only near it.
+    """
     closed = np.array([domain.closed for domain in model.domains])[:, None]
     if not closed.any():
         return closed
-    spent = abs(gradient) < 10 * tolerances(position.dtype).aim_gain
-    return closed & (abs(position) > _NEAR_THE_END) & (position * gradient <= 0) & spent
+    # A density that is finite at a threshold lets that reach the first failure, but not to the last digit.
+    capped = np.array([domain.capped for domain in model.domains])[:, None]
+    top = capped | np.array([domain.closed_above for domain in model.domains])[:, None]
+    limits = tolerances(position.dtype)
+    spent = (abs(gradient) < 10 * limits.aim_gain) | (capped & (position > 0) & (abs(gradient) < limits.gain))
+    near = (closed & (position < -_NEAR_THE_END)) | (top & (position > _NEAR_THE_END))
+    return near & (position * gradient <= 0) & spent & (abs(curvature) < 10 * limits.gain)

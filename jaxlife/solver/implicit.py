@@ -14,6 +14,7 @@ from jaxlife.solver.convergence import identity, invert, times
 from jaxlife.solver.coordinates import coefficients, to_unconstrained
 from jaxlife.solver.likelihood import counted_rows
 from jaxlife.solver.objective import Problem, Task, evaluate
+from jaxlife.solver.rows import first_failure
 from jaxlife.solver.status import Estimates
 from jaxlife.solver.verdict import in_parameters
 
@@ -54,6 +55,8 @@ def _recomputed(
     curve = functools.partial(model.at, coefficients(model, free))
     rows = counted_rows(curve, columns, kinds, weights_vary)
     rows = rows._replace(weight=rows.weight * columns.weights)
+    if model.cap is not None:  # a threshold may rest on the first failure, and then moves with it
+        problem = problem._replace(centre=jnp.where(converged, first_failure(rows), centre))
     moves = jnp.isnan(pinned).T & converged
 
     def condition(at: Any) -> Any:

@@ -16,7 +16,7 @@ from jax import lax
 from jaxlife.chains.model import Model
 from jaxlife.numerics.backend import holds_jax, namespace
 from jaxlife.numerics.jet import Jet, Number, as_jet, value_of, variables
-from jaxlife.solver.convergence import Point, at_closed_end, identity
+from jaxlife.solver.convergence import Point, at_closed_end, diagonal, identity
 from jaxlife.solver.coordinates import coefficients, to_unconstrained
 from jaxlife.solver.estimators import ESTIMATORS
 from jaxlife.solver.optimizers import Newton, Optax, Optimizer
@@ -78,7 +78,7 @@ def evaluate(task: Task, rows: Rows, problem: Problem, position: Any) -> Point:
 def held_still(task: Task, problem: Problem, point: Point) -> Point:
     """The point with unit curvature and no slope in each coordinate that cannot move."""
     xp, (position, loss, gradient, hessian) = namespace(point), point
-    free = xp.isnan(problem.pinned).T & ~at_closed_end(task.model, position, gradient)
+    free = xp.isnan(problem.pinned).T & ~at_closed_end(task.model, position, gradient, diagonal(hessian))
     hessian = xp.where(free[:, None] & free, hessian, identity(position))
     point = Point(position, loss, xp.where(free, gradient, 0.0), hessian)
     return jax.tree.map(lambda part: part.astype(position.dtype), point)

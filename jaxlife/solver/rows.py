@@ -150,6 +150,14 @@ def has_failed(rows: Rows) -> Any:
     return rows.failed if rows.upper is None else rows.failed | (rows.upper < np.inf)
 
 
+def first_failure(rows: Rows) -> Any:
+    """The log of the earliest time by which a unit is known to have failed."""
+    xp, ends = namespace(rows), rows.time
+    if rows.failed is not None:
+        ends = xp.where(rows.failed, ends, np.inf if rows.upper is None else rows.upper)
+    return xp.where(rows.weight > 0, ends, np.inf).min(axis=-1)
+
+
 def unit_weights(shape: tuple[int, ...]) -> np.ndarray:
     """Weights of 1 that take no memory."""
     return np.broadcast_to(1.0, shape)

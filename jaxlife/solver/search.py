@@ -4,21 +4,23 @@ It is written for either back end. Traced, it is a pure JAX function. For a smal
 it on NumPy, with only the `Runner` compiled, than to compile all of it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jaxlife.distributions.definition import StartRule
+from jaxlife.distributions.definition import Scatter, StartRule
 from jaxlife.numerics.backend import namespace
 from jaxlife.solver import starts
-from jaxlife.solver.block import Block, stand_in
+from jaxlife.solver.block import Block, anchored, stand_in
 from jaxlife.solver.climb import End, Runner, from_origins
 from jaxlife.solver.coordinates import to_search, to_unconstrained
 from jaxlife.solver.objective import Problem, Task
 from jaxlife.solver.rows import Rows
 from jaxlife.solver.verdict import SAME_LOSS, Findings, conclude
+from jaxlife.solver.vetting import Vetting
 
 _FULL_CLIMB = 4  # times an optimizer's usual iterations, for a climb whose end may be the answer
 _WARM_UP_STEPS, _WARM_UP_SLACK = 14, 1e-5
@@ -46,6 +48,7 @@ class Goal:
     effort: Effort
     lineage: str  # tells start rules apart, which are closures
     start_rule: StartRule = field(compare=False, repr=False)
+    scatter: Scatter | None = field(default=None, compare=False, repr=False)
 
 
 @np.errstate(all="ignore")
@@ -55,7 +58,7 @@ def search(goal: Goal, run: Runner, block: Block, pinned: Any, start: Any = None
     A single climb sets out from `start` in place of home. Scouts set out from around both.
     """
     task, effort, xp = goal.task, goal.effort, namespace(block)
-    sets = len(block.centre)
+    block, sets = anchored(task.model, block), len(block.centre)
     pinned = xp.broadcast_to(pinned, (sets, len(task.model.domains))).astype(block.centre.dtype)
     problem = Problem(xp.arange(sets, dtype=np.int32), block.centre, pinned)
     rows = stand_in(block.rows, effort.stand_in) if effort.stand_in else block.rows
@@ -67,12 +70,13 @@ def search(goal: Goal, run: Runner, block: Block, pinned: Any, start: Any = None
     first = home if start is None else _given_start(task, problem, home, start)
     home = xp.where(xp.isfinite(home), home, first)
     origins = finalists = [first[:, None]]
+    vetting = Vetting(task, problem, block, home) if task.model.may_spike or task.model.requirements else None
     if effort.scattered:
         offsets = starts.offsets(effort.scattered, home.shape[1]).astype(home.dtype)
-        around = [home[:, None] + offsets] + [first[:, None] + offsets[: len(offsets) // 2]] * (
-            start is not None
-        )
-        scouted = scout(goal, run, rows, problem, xp.concatenate(around + best, axis=1), home)
+        around = [starts.scattered(goal.scatter, block.spread, home, effort.scattered)]
+        around += [first[:, None] + offsets[: len(offsets) // 2]] * (start is not None)
+        spikes = vetting.spikes if vetting and task.model.may_spike else None
+        scouted = scout(goal, run, rows, problem, xp.concatenate(around + best, axis=1), home, spikes)
         # A stand-in can lack a shallow maximum that all the data have, so one climb starts afresh.
         finalists, origins = ([first[:, None]] * bool(effort.stand_in) + [each] for each in scouted)
     elif effort.warm_up:
@@ -81,6 +85,8 @@ def search(goal: Goal, run: Runner, block: Block, pinned: Any, start: Any = None
         finalists = [xp.where(near.interior[..., None], near.position, first[:, None])]
     iterations = _FULL_CLIMB * task.optimizer.iterations
     ends = from_origins(run, block.rows, problem, xp.concatenate(finalists, 1), iterations)
+    if vetting:
+        return vetting.conclude(ends, xp.concatenate(origins, 1))
     return conclude(task, problem, ends, xp.concatenate(origins, 1), home, block.weight_unit)
 
 
@@ -100,19 +106,36 @@ def _given_start(task: Task, problem: Problem, home: Any, start: Any) -> Any:
     xp = namespace(home)
     usual = xp.stack(to_unconstrained(task.model, list(home.T), problem.centre, problem.pinned), axis=-1)
     start = xp.asarray(start, home.dtype)
-    start = xp.where(xp.isinf(start), 5.0 * xp.sign(start), start)  # at a closed end there is no slope
     chosen = xp.where(xp.isnan(start) | ~xp.isnan(problem.pinned), usual, start)
-    return to_search(task.model, chosen, problem.centre)
+    position = to_search(task.model, chosen, problem.centre)
+    return xp.where(xp.isinf(position), 5.0 * xp.sign(position), position)  # a closed end has no slope
 
 
-def scout(goal: Goal, run: Runner, rows: Any, problem: Problem, origins: Any, home: Any) -> tuple[Any, Any]:
-    """The distinct ends that deserve a full climb, NaN in spare places, and where each set out from."""
+def scout(
+    goal: Goal,
+    run: Runner,
+    rows: Any,
+    problem: Problem,
+    origins: Any,
+    home: Any,
+    spikes: Callable[[Any, End], Any] | None = None,
+) -> tuple[Any, Any]:
+    """The distinct ends that deserve a full climb, NaN in spare places, and where each set out from.
+
+    Ends that are `spikes` are no rivals to the others. The best one is followed up only to be reported.
+    """
     xp, effort = namespace(origins), goal.effort
     iterations, slack, window = goal.task.optimizer.iterations // 3, 0.0, np.inf
     if effort.hasty:
         slack, window = 1e-3, 3 + 0.03 * rows.weight.sum(axis=1, keepdims=True)
     ends = from_origins(run, rows, problem, origins, iterations, slack)
-    index, taken = _finalists(ends, home, effort, max(5 * slack, 1e-4), window)
+    spike = None if spikes is None else spikes(rows, ends) & xp.isfinite(ends.loss)
+    sound = ends if spike is None else ends._replace(loss=xp.where(spike, np.inf, ends.loss))
+    index, taken = _finalists(sound, home, effort, max(5 * slack, 1e-4), window)
+    if spike is not None:
+        wanted = spike.any(axis=1) & ~(taken.any(axis=1) & effort.hasty)
+        index = xp.column_stack([index, xp.where(spike, ends.loss, np.inf).argmin(axis=1)])
+        taken = xp.column_stack([taken, wanted])
     positions, origins = (
         xp.take_along_axis(each, index[..., None], axis=1) for each in (ends.position, origins)
     )

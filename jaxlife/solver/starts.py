@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxlife.distributions.definition import Spread, StartRule
+from jaxlife.distributions.definition import Dice, Scatter, Spread, StartRule
 from jaxlife.numerics.backend import holds_jax, namespace
 from jaxlife.solver.rows import Rows, has_failed, telling_weights, typical_time
 
@@ -61,6 +61,17 @@ def central_start(rule: StartRule, spread: Spread) -> Any:
     xp = spread.xp
     columns = [xp.broadcast_to(column, spread.sd.shape) for column in rule(spread)]
     return xp.stack(columns, axis=-1).astype(spread.sd.dtype)
+
+
+@np.errstate(all="ignore")
+def scattered(scatter: Scatter | None, spread: Spread, home: Any, count: int) -> Any:
+    """Starts of shape (sets, count, parameters): a structure's own, and otherwise around home."""
+    xp, blind = spread.xp, offsets(count, home.shape[1]).astype(home.dtype)[None]
+    if scatter is None:
+        return home[:, None] + blind
+    columns = scatter.rule(Spread(*(each[:, None] for each in spread)), Dice(count, home.dtype))
+    own = xp.stack([xp.broadcast_to(column, (len(home), count)) for column in columns], axis=-1)
+    return xp.where(xp.isfinite(own), own.astype(home.dtype), home[:, None] + blind / 3)
 
 
 @functools.cache

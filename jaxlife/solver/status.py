@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxlife.catalogue.family import Family
+from jaxlife.chains.model import Model
 from jaxlife.distributions.definition import domain_of, model_of, names_of
+from jaxlife.solver.coordinates import coefficients
 
 LARGEST_LOG = 708.0  # a positive parameter whose log is beyond this does not fit in float64
 
@@ -73,9 +75,20 @@ def refused(count: int, size: int) -> Estimates:
     return Estimates(vector, matrix, scalar, status, np.zeros((count, size), np.int8), scalar.copy())
 
 
+@np.errstate(all="ignore")
+def is_proper(family: Family, unconstrained: np.ndarray) -> bool:
+    """Whether one set of parameters makes a distribution, as those of a falling spline do not."""
+    return not model_of(family).requirements or bool(
+        model_of(family).allows(coefficients(model_of(family), list(unconstrained)))
+    )
+
+
 def explain(family: Family, result: Estimates, objective: str = "log-likelihood") -> str:
     """What one result's status means, and what to do about it."""
-    advice = _advice(family, result, objective)
+    advice = _structural_advice(family, result, objective) or _advice(family, result, objective)
+    passed_over = result.status in (Status.converged, Status.at_limit, Status.not_identified)
+    if model_of(family).may_spike and objective == "log-likelihood" and passed_over:
+        advice += _passed_over(model_of(family), result)
     if model_of(family).is_users_own and result.status in (Status.boundary, Status.not_converged):
         advice += " A search also stops where a formula loses its digits; try expm1, log1p or from_cumhazard."
     return advice
@@ -85,6 +98,45 @@ def running_off(family: Family, result: Estimates) -> str:
     """For example "shape goes to 0 and scale goes to infinity"."""
     ways = zip(names_of(family), result.direction, strict=True)
     return " and ".join(f"{name} goes to {_limit(family, name, way)}" for name, way in ways if way)
+
+
+def _passed_over(model: Model, result: Estimates) -> str:
+    if not result.highest > result.objective + 1e-5 * (1 + 1e-5 * abs(result.objective)):
+        return ""
+    spikes = ["a part shrinks onto a few failures"] * model.has_parts
+    spikes += ["a threshold meets a failure"] * model.has_threshold
+    return (
+        f" A degenerate spike, where {' or '.join(spikes)}, was passed over; the log-likelihood there is "
+        f"{result.highest:.6g} at least."
+    )
+
+
+@np.errstate(all="ignore")
+def _structural_advice(family: Family, result: Estimates, objective: str) -> str:
+    """For the statuses that `vetting` gives."""
+    model, pointing = model_of(family), np.any(result.direction)
+    if result.status == Status.boundary and model.cap is not None and result.direction[model.cap] > 0:
+        remedy = 'Use estimator="mps", which has no such spike, or fix' if objective != "objective" else "Fix"
+        return (
+            f"No maximum exists: the {objective} keeps rising as {names_of(family)[model.cap]} nears the "
+            f"first failure. The values shown are where the search stopped. {remedy} the threshold."
+        )
+    if result.status == Status.boundary and model.may_spike and not pointing:
+        return (
+            "No maximum was found but a degenerate spike, which rests on too few failures to be believed. "
+            'The values shown are where the search stopped. Use fewer parts, or try estimator="mps".'
+        )
+    if result.status == Status.not_identified and model.has_parts and not pointing:
+        return (
+            "The parts are not identified: two of them coincide or one vanishes, so a family with a part "
+            "fewer fits as well. The values shown are one of many such points. Use the simpler family."
+        )
+    if np.isfinite(result.objective) and not is_proper(family, result.unconstrained):
+        return (
+            f"The best point found is no distribution, as {' and '.join(model.requirements)}: this curve is "
+            "not monotone. Use fewer knots, move them, or try another scale."
+        )
+    return ""
 
 
 def _advice(family: Family, result: Estimates, objective: str) -> str:
@@ -133,4 +185,6 @@ def _advice(family: Family, result: Estimates, objective: str) -> str:
 
 def _limit(family: Family, name: str, way: int) -> str:
     domain = domain_of(family, name)
+    if domain.capped and way > 0:
+        return "the first failure"
     return f"{domain.high if way > 0 else domain.low:g}".replace("inf", "infinity")

@@ -26,7 +26,7 @@ from jaxlife.solver.optimizers import Newton
 from jaxlife.solver.status import Estimates, Status, largest_log
 
 SAME_LOSS = 1e-7
-_HIGHER = 1e-6  # a smaller difference in log-likelihood is no difference
+HIGHER = 1e-6  # a smaller difference in log-likelihood is no difference
 _FLAT = 1e-5  # curvature, in log-likelihood per squared search coordinate
 FAR = 5.0  # in search coordinates: a factor of 150
 
@@ -67,11 +67,14 @@ def conclude(
     highest, origin = _pick((ends, origins), leader)
     free = xp.isnan(problem.pinned).T
     diagnosis = _diagnose(highest, xp.where(free, origin, 0.0), xp.where(free, home.T, 0.0))
-    beaten = ~found | (chosen.loss > highest.loss + _HIGHER + 1e-11 * abs(highest.loss))
+    beaten = ~found | (chosen.loss > highest.loss + HIGHER + 1e-11 * abs(highest.loss))
 
     unconstrained, covariance = (read or in_parameters)(task, problem, chosen.position, chosen.inverse)
-    at_limit = found & at_closed_end(task.model, chosen.position, chosen.gradient)
-    unconstrained = xp.where(at_limit, chosen.position * np.inf, unconstrained)
+    # A coordinate that is held there has been given a curvature of 1.
+    curvature = diagonal(chosen.hessian) - 1
+    at_limit = found & free & at_closed_end(task.model, chosen.position, chosen.gradient, curvature)
+    at_the_cap = np.array([domain.capped for domain in task.model.domains])[:, None] & (chosen.position > 0)
+    unconstrained = xp.where(at_limit & ~at_the_cap, chosen.position * np.inf, unconstrained)
     logs = np.array([not (domain.real or domain.closed) for domain in task.model.domains])[:, None]
     too_large = logs & free & (abs(unconstrained) > largest_log(home.dtype))
     unheld = too_large.any(axis=0)

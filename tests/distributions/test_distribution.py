@@ -120,7 +120,7 @@ def test_samples_follow_the_distribution(seed):
 
 
 def test_names():
-    assert len(jl.families()) == 27
+    assert len(jl.families()) == 32
     assert all(getattr(jl, name) is jl.family(name.upper()) for name in jl.families())
     assert jl.family("Rayleigh flexible Weibull extension") is jl.RFWE
     assert G.kumaraswamy(G.exponentiated(G.gamma("weibull"))).parameters == (

@@ -14,7 +14,7 @@ CONVERSIONS = re.findall(r"^\| `(\w+)` \| `(stats\.[^`]+)` \|", PAGE, re.MULTILI
 
 
 def test_the_page_lists_everything():
-    assert len(CONVERSIONS) == 15
+    assert len(CONVERSIONS) == 19
     for name in (*jl.families(), *set(jl.generators.__all__) - {"from_cdf"}):
         assert re.search(rf"`{name}[`(]", PAGE), name
 

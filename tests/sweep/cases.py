@@ -82,6 +82,26 @@ def cost(case):
 POSSIBLE = list(filter(possible, itertools.starmap(Case, itertools.product(*FACTORS.values()))))
 
 
+# These compile slowly, and need a truth that suits them, so each gets one or two chosen cases.
+CHOSEN = [
+    (Case("structure", "mixed", 129, "mle", "fit"), g.threshold("Weibull")(3.0, 2.5, 2.0)),
+    (Case("structure", "weighted", 9, "mps", "fit"), g.threshold("Exponential")(3.0, 0.5)),
+    (Case("structure", "right", 128, "mle", "batch"), g.cure("LogLogistic")(0.4, 2.0, 1.0)),
+    (Case("structure", "right", 128, "mle", "posterior"), g.cure("Exponential")(0.7, 1.0)),
+    (Case("structure", "complete", 513, "ad", "fit"), g.mixture("Exponential", "Rayleigh")(0.4, 2.0, 5.0)),
+    (
+        Case("structure", "truncated", 2049, "mle", "fit"),
+        g.competing("Exponential", "Weibull")(0.1, 4.0, 6.0),
+    ),
+    (Case("structure", "left", 257, "mle", "fit"), jl.Family.spline([0.5, 1.0, 3.0])(-0.5, 1.5, 0.2)),
+    (Case("further", "complete", 128, "mle", "fit"), jl.GenGamma(0.5, 0.7, -0.4)),
+    (Case("further", "weighted", 129, "mle", "fit"), jl.GenF(0.5, 0.7, 0.6, 1.5)),
+    (Case("further", "weighted", 128, "mle", "batch"), jl.InverseGaussian(2.0, 3.0)),
+    (Case("further", "complete", 9, "mle", "gof"), jl.BirnbaumSaunders(0.6, 2.0)),
+    (Case("further", "right", 128, "mle", "fit"), jl.BurrXII(2.0, 1.5, 3.0)),
+]
+
+
 def covering():
     """(case, family), chosen greedily by the new pairs that each brings for its cost."""
     pool = [

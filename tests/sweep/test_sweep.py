@@ -11,8 +11,10 @@ from jaxlife.simulation.design import make_design
 from jaxlife.simulation.draws import draw_rows
 from tests.sweep import cases
 
-CASES = list(cases.covering())
-QUICK = [index for index, (case, _) in enumerate(CASES) if cases.cost(case) < 4][::8]
+COVERING = list(cases.covering())
+TRUTHS = {len(COVERING) + i: truth for i, (_, truth) in enumerate(cases.CHOSEN)}
+CASES = COVERING + [(case, truth.family) for case, truth in cases.CHOSEN]
+QUICK = [index for index, (case, _) in enumerate(COVERING) if cases.cost(case) < 4][::8]
 pytestmark = pytest.mark.filterwarnings("ignore::jaxlife.FitWarning")
 
 
@@ -24,7 +26,7 @@ def pytest_generate_tests(metafunc):
 
 
 def test_every_pair_and_every_family_is_met():
-    assert set().union(*(cases.pairs(case) for case, _ in CASES)) == set().union(
+    assert set().union(*(cases.pairs(case) for case, _ in COVERING)) == set().union(
         *map(cases.pairs, cases.POSSIBLE)
     )
     names = {family.name for _, family in CASES}
@@ -34,6 +36,10 @@ def test_every_pair_and_every_family_is_met():
 
 def observed(truth, kind, shape, rng):
     """Columns lower, upper, entry and weights. The first row is always an exact failure."""
+    if truth.sf(np.inf):  # the cured are seen only as suspensions
+        time, stop = truth.sample(rng, shape), rng.uniform(0, 8, shape)
+        time[:, 0] = stop[:, 0] / 8
+        return np.minimum(time, stop), np.where(time < stop, time, np.inf), np.zeros(shape), np.ones(shape)
     entered = (
         truth.ppf(0.5 * rng.random(shape)) * (rng.random(shape) < 0.6) * (kind in ("truncated", "mixed"))
     )
@@ -54,7 +60,9 @@ def observed(truth, kind, shape, rng):
 def loglik(dist, lower, upper, entry, weights):
     with np.errstate(all="ignore"):
         begins, ends = dist.logsf(np.maximum(lower, entry)), dist.logsf(upper)
-        between = np.where(ends == -np.inf, begins, begins + np.log(-np.expm1(ends - begins)))
+        between = np.where(
+            (ends == -np.inf) | (upper == np.inf), begins, begins + np.log(-np.expm1(ends - begins))
+        )
         return weights @ (np.where(lower == upper, dist.logpdf(lower), between) - dist.logsf(entry))
 
 
@@ -93,7 +101,9 @@ def check(fit, truth, columns):
 def test_at_least_as_good_as_the_truth(index):
     (case, family), rng = CASES[index], np.random.default_rng(index)
     values = rng.uniform(0.7, 1.6, len(family.parameters))
-    truth = family(*(values - 1.1 * (case.level == "closed") * (np.arange(len(values)) == 0)))
+    truth = TRUTHS.get(index) or family(
+        *(values - 1.1 * (case.level == "closed") * (np.arange(len(values)) == 0))
+    )
     if case.entry == "simulate":
         return check_study(case, truth)
     sets = 17 if case.entry in ("batch", "device") else 1  # more than get the search of a single fit
