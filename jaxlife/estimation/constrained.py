@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxlife.chains.model import Model
+from jaxlife.chains.scales import Level, Scale
 from jaxlife.estimation.climbs import Search, best_end
 from jaxlife.estimation.effort import start_count
 from jaxlife.estimation.walk import Held, Limits, Route, Terrain, off_the_ends, walk_out
@@ -20,6 +21,7 @@ ITERATIONS = 300
 _RECENTRINGS = 10
 _STEP = 1e-4
 _LARGEST_READING = 8.0  # the asinh of a score whose exponential is far beyond float64
+_FAINT_READING = 3.4  # and that of one whose exponential is a few millions
 
 
 class Targets(NamedTuple):
@@ -91,6 +93,11 @@ def held_maximum(
 
     def climb(lanes: np.ndarray, origins: np.ndarray, pull: np.ndarray) -> tuple[Any, np.ndarray]:
         probe = np.column_stack([pull, place[lanes]])
+        if (cap := run.task.model.cap) is not None:  # a gauge has no slope before the threshold
+            earlier = origins[:, -1:].copy()
+            room = place[lanes, :1] - run.block.centre[owners[lanes], None]
+            earlier[..., cap] = np.minimum(earlier[..., cap], room - 1.0)
+            origins = np.concatenate([origins, earlier], axis=1)
         end = best_end(held.climb(origins, ITERATIONS, owners[lanes], None, probe))
         return end, read(gauge, run.task.model, end.unconstrained, place[lanes])
 
@@ -146,13 +153,24 @@ def quantity_route(
     model: Model, estimates: Estimates, targets: Targets, side: np.ndarray, hold: Callable[..., Held]
 ) -> Route:
     """The route to each target's limit. `hold` takes the arguments of `held_maximum` after its first."""
-    level = targets.level
+    level, beyond = targets.level, np.zeros(len(side))
+    if level is not None and model.cures:
+        beyond, place = 1.0 * (targets.place[:, 0] == np.inf), targets.place.copy()
+        place[:, 0] = np.where(
+            beyond, last_failure(model, estimates.unconstrained[targets.owners]), place[:, 0]
+        )
+        targets = targets._replace(place=place)
     estimate, reading_se, tangent = linearised(model, estimates, targets)
+    if level is None and model.has_threshold:
+        beyond = np.where(np.isinf(estimate), np.sign(estimate), 0.0)
+        estimate = np.where(beyond, beyond * _FAINT_READING, estimate)
+    # The estimates say nothing of how the profile behaves at a stand-in.
+    reading_se, tangent = np.where(beyond, 0.1, reading_se), np.where(beyond[:, None], 0.0, tangent)
     se, extent = reading_se, _LARGEST_READING
     if level is not None:
         later = targets.place + np.eye(targets.place.shape[1])[0] * 1e-6
         slope = (read(targets.gauge, model, estimates.unconstrained[targets.owners], later) - estimate) / 1e-6
-        slope = np.where(slope > 0, slope, 1.0)
+        slope = np.where((slope > 0) & (beyond == 0), slope, 1.0)
         estimate, se, tangent, extent = (
             targets.place[:, 0],
             se / slope,
@@ -170,6 +188,15 @@ def quantity_route(
         aim = values if level is None else level[lanes]
         return hold(some, aim, reading_se[lanes], origins, tolerance)
 
+    extents = np.full(len(se), extent)
     return Route(
-        maximum, targets.owners, side, estimate, se, tangent, np.full(len(se), extent), is_quantity=True
+        maximum, targets.owners, side, estimate, se, tangent, extents, is_quantity=True, beyond=beyond
     )
+
+
+@np.errstate(all="ignore")
+def last_failure(model: Model, unconstrained: np.ndarray) -> np.ndarray:
+    """The log of the time by which all but about a billionth of the failures have come."""
+    parameters = coefficients(model, list(np.moveaxis(unconstrained, -1, 0)))
+    final = model.final(parameters).logcdf() - 1e-9 + np.zeros(unconstrained.shape[:-1])
+    return model.log_quantile(parameters, Level(Scale.LOGLOG, -np.log(-final)))

@@ -40,6 +40,9 @@ class Route(NamedTuple):
     # A quantity stays meaningful as parameters run to an edge, and its values may end where theirs do.
     is_quantity: bool = False
     stride: Any = np.inf  # the longest step outward, where a longer one could cross a dip onto a spike
+    # -1 or 1 where the true estimate is infinite, as before a threshold or past the last failure with cure.
+    # Then `estimate` is a finite stand-in, which the data may rule out already.
+    beyond: Any = 0.0
 
 
 class Terrain(NamedTuple):
@@ -92,6 +95,7 @@ def with_way_back(model: Model, origins: np.ndarray) -> np.ndarray:
 def walk_out(terrain: Terrain, estimates: Estimates, route: Route, critical: np.ndarray) -> Limits:
     """The values at which the root of the deviance is `critical`."""
     walk = _Walk.begin(terrain, estimates, route, critical)
+    walk.come_in_from_beyond()
     walk.follow()
     if not terrain.unimodal:
         for _ in range(3):
@@ -131,7 +135,7 @@ class _Walk:
         peak, centre = fit.unconstrained[owners], terrain.centre[owners]
         position, nudge = position_of(model, peak, centre), 1e-4 * route.se[:, None]
         nudged = position_of(model, peak + route.tangent * sign[:, None] * nudge, centre)
-        beyond = (sign * route.estimate >= route.extent) | np.isinf(cut)
+        beyond = (sign * route.estimate >= route.extent) | np.isinf(cut) | (sign == route.beyond)
         first = np.minimum(np.minimum(cut * route.se, np.maximum(1.0, route.se / 100)), route.stride)
         return cls(
             terrain,
@@ -157,6 +161,14 @@ class _Walk:
         loglik, position, self.reached[lanes] = self.route.maximum(lanes, values, origins)
         root = np.sqrt(2 * np.maximum(self.peak[lanes] - loglik, 0.0))
         return root - self.critical[lanes], off_the_ends(position)
+
+    def come_in_from_beyond(self) -> None:
+        if not (lanes := np.flatnonzero(self.going & (self.route.beyond != 0))).size:
+            return
+        first, self.distance[lanes] = self.distance[lanes], 0.0
+        excess, position = self.measure(lanes, with_way_back(self.terrain.model, self.position[lanes, None]))
+        self.position[lanes], self.inner_excess[lanes], self.going[lanes] = position, excess, excess < 0
+        self.distance[lanes] = np.where(excess < 0, first, -np.inf)
 
     def move_inside(self, lanes: np.ndarray, excess: np.ndarray, position: np.ndarray) -> None:
         self.drift[lanes] = (position - self.position[lanes]) / (self.distance - self.inner)[lanes, None]

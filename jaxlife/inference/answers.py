@@ -8,7 +8,9 @@ import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Sample
+from jaxlife.distributions.definition import model_of
 from jaxlife.errors import require_choice, whole_number
+from jaxlife.estimation.constrained import last_failure
 from jaxlife.estimation.plan import Plan
 from jaxlife.inference import bands, delta
 from jaxlife.inference.prediction import RISKS, Question, from_cumhazard, member, quantity_of
@@ -74,9 +76,12 @@ def with_limits(family: Family, estimates: Estimates, question: Question, side: 
     estimate = quantity_of(dist, quantity, at, given) * np.ones((len(estimates.status), 1))
     limits, replicates = np.stack([estimate, estimate], axis=1), None
 
-    index, points = np.flatnonzero(estimates.converged), np.flatnonzero(question.open)
-    if index.size and points.size and family.parameters:
-        found, replicates = find(index, question.only(points), _OPPOSITE[side] if quantity == "sf" else side)
+    index = np.flatnonzero(estimates.converged)
+    asked = _with_cure(family, take(estimates, index), question) if index.size else question
+    if index.size and (points := np.flatnonzero(asked.open)).size and family.parameters:
+        found, replicates = find(index, asked.only(points), _OPPOSITE[side] if quantity == "sf" else side)
+        if asked.quantity != quantity:
+            found[:, 1] = np.inf
         if quantity in RISKS:
             found = from_cumhazard(quantity, found[:, ::-1] if quantity == "sf" else found)
         limits[np.ix_(index, np.arange(2), points)] = found
@@ -85,3 +90,19 @@ def with_limits(family: Family, estimates: Estimates, question: Question, side: 
         limits[:, end] = np.where(wanted & (estimate != extreme), limits[:, end], extreme)
     limits[~estimates.converged] = np.nan
     return Answers(estimate, limits[:, 0], limits[:, 1], replicates)
+
+
+def _with_cure(family: Family, estimates: Estimates, question: Question) -> Question:
+    """The question whose limits serve for this one, if some units may be cured.
+
+    Then the end of time has a risk like any other. And no data can bound the mean from above, while a lower
+    limit on the mean restricted to the last failure is one on the mean.
+    """
+    if not model_of(family).cures:
+        return question
+    if question.quantity in RISKS:
+        return question._replace(at=np.minimum(question.at, 1e300))
+    if question.quantity != "mean":
+        return question
+    last = min(float(last_failure(model_of(family), estimates.unconstrained).max()), 600.0)
+    return question._replace(quantity="rmst", at=np.array([question.given + np.exp(last)]))

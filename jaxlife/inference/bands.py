@@ -65,7 +65,16 @@ def by_bootstrap(
     ends = calibration.Ends(lanes.side, functools.partial(lanes.find, run), hold)
     found, replicates = calibration.calibrated(plan, sample, fitted, ends, level, side, n_boot, seed)
     warn_if_lost(int(found.lost.sum()), stacklevel=8)
-    return lanes.table(found)[0], replicates
+    limits = lanes.table(found)[0]
+    if (
+        question.quantity == "ppf"
+        and (never := np.isinf(quantity_of(member(plan.family, fitted.unconstrained), *question))).any()
+    ):
+        # Replicates of a cured fraction have no such quantile to calibrate, so normal theory sets the cut.
+        lower = np.flatnonzero(never[lanes.points] & (lanes.side < 0))
+        plain = lanes.find(lower, np.full(len(lower), one_tail(level, side)))
+        limits[0, lanes.points[lower]] = question.given + np.exp(plain.value)
+    return limits, replicates
 
 
 def hold_at_truth(family: Family, truth: Estimates, question: Question) -> calibration.Hold:

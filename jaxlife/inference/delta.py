@@ -20,6 +20,7 @@ _STEP = 1e-4  # in standard errors
 _RISKS = np.sinh(np.linspace(-7.2, 2.6, 197))
 # A limit asked for alone stays the textbook one until its band has bent by this share of its width.
 _SLACK = 0.01
+_LOGITS = np.linspace(-20.0, 20.0, 801)
 _SHARES = np.array([0.001, 0.1, 0.5, 0.9, 0.999])
 
 
@@ -96,11 +97,24 @@ def limits(family: Family, fitted: Estimates, question: Question, z: float) -> n
 
     if quantity == "ppf":
         band = _unbent(lambda risks: wald(curves.log_extra(risks)), risk_of(at), _RISKS)
+        if np.isfinite(curve.final_risk):
+            # Near the share that ever fails a quantile is far from linear, so the band on the risk decides.
+            times = curve.log_extra(curve.final_risk - np.logaddexp(0.0, -_LOGITS))
+            least, most = _unbent(lambda x: wald(curves.risk(x)), times, times[:0])
+            earliest = np.interp(risk_of(at), most, times, right=np.inf)
+            band[0] = np.where(risk_of(at) < least[-1], band[0], earliest)
+            band[1] = np.where(risk_of(at) < least[-1], band[1], np.inf)
         return given + np.exp(band)
     if quantity in RISKS:
         link, times = _own_link(Curve(model, peak, 0.0)), curve.readable(np.log(at - given))
         band = _unbent(lambda x: wald(link.forward(curves.risk(x))), times, curve.log_extra(_RISKS))
-        return np.exp(np.where(np.isinf(band), band, link.backward(band)))
+        band = np.where(np.isinf(band), band, link.backward(band))
+        if model.has_threshold:
+            # Before it the risk has no slope, so the band on the quantiles decides.
+            earliest = _unbent(lambda risks: wald(curves.log_extra(risks)), _RISKS, _RISKS[:0])[0]
+            most = np.interp(np.log(at - given), earliest, _RISKS, left=-np.inf)
+            band[1] = np.where(curve.risk(np.log(at - given)) == -np.inf, np.fmin(band[1], most), band[1])
+        return np.exp(band)
     if quantity == "rmst":
         spans = np.exp(curve.log_extra(_RISKS[_RISKS > -40][::2]))
         spans = spans[(given + spans > given) & (spans < np.inf)]
@@ -113,7 +127,8 @@ def limits(family: Family, fitted: Estimates, question: Question, z: float) -> n
             shares = 1 / (1 + np.exp(_unbent(logit_lost, some, spans)[::-1]))
             # The share lived is no less than the survival at the end.
             most = limits(family, fitted, Question("cumhazard", given + some, given), z)[1]
-            return some * np.stack([np.fmax(shares[0], np.exp(-most)), shares[1]])
+            failing = (curve.risk(np.log(some)) > -np.inf) | (not model.has_threshold)
+            return some * np.stack([np.fmax(shares[0] * failing, np.exp(-most)), shares[1]])
 
         # Both the share of the span that is lost and the time that is lived rise with the span.
         return np.minimum(given + _unbent(lived, at - given, spans), at)
@@ -121,6 +136,7 @@ def limits(family: Family, fitted: Estimates, question: Question, z: float) -> n
     values = quantity_of(member(family, nearby), quantity, at, given) * np.ones((len(nearby), 1))
     band = start + np.exp(wald(np.log(values - start)))
     band[0, np.isinf(values[0]) & (quantity == "mean")] = np.nan  # the delta method says nothing there
+    band[1, (values[0] == 0) & model.has_threshold] = np.inf  # nor of a hazard before a threshold
     return band
 
 

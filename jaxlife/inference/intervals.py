@@ -100,6 +100,9 @@ def by_bootstrap(
         roots, replicates = calibration.signed_roots(plan, sample, fitted, hold, n_boot, seed)
         cuts = np.zeros(len(fitted.unconstrained))
         cuts[free] = calibration.upper_quantile(np.abs(roots), level, level)
+        # With no cure, say, nearly every replicate may have none either, which calibrates nothing.
+        absent = np.isinf(fitted.unconstrained) & [domain.open_above for domain in plan.task.model.domains]
+        cuts = np.where(absent, np.maximum(cuts, one_tail(level, side)), cuts)
         (limits,), lost = profile_limits(run, peak, cuts[:, None])
     else:
         signs = np.full(len(free), -1.0 if side == "lower" else 1.0)

@@ -75,6 +75,13 @@ class Curve:
 
         return log_extra if usable(log_extra).all() else _drawn_in(usable, self.typical(), log_extra)
 
+    def askable(self, log_extra: np.ndarray, least: float = -_STEEPEST) -> np.ndarray:
+        """`readable`, but a time before a threshold stays: another threshold would give it a risk."""
+        drawn = self.readable(log_extra, least)
+        return (
+            np.where(self.risk(log_extra) == -np.inf, log_extra, drawn) if self.model.has_threshold else drawn
+        )
+
 
 def _drawn_in(usable: Callable[[np.ndarray], np.ndarray], good: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     bad = wanted
@@ -103,19 +110,21 @@ def targets_of(model: Model, unconstrained: np.ndarray, question: Question) -> T
     if quantity == "hazard":
         whole = Curve(model, curve.unconstrained, 0.0)
         typical = whole.typical()
-        log_time = whole.readable(np.clip(np.log(at), typical - _FAR, typical + _FAR))
+        log_time = whole.askable(np.clip(np.log(at), typical - _FAR, typical + _FAR))
         return Targets(Hazard(), owners, whole.place(log_time, typical))
     if quantity == "mean":
         return Targets(Area(given > 0), owners, _nodes(curve, np.full(len(at), UNRESTRICTED), 1.0))
     if quantity == "rmst":
-        log_span = np.maximum(np.log(at - given), curve.readable(np.log(at - given), _LEAST_LOST))
+        log_span = np.maximum(np.log(at - given), curve.askable(np.log(at - given), _LEAST_LOST))
         failing = np.nan_to_num(-np.expm1(-np.exp(curve.risk(log_span))), nan=1.0)
         return Targets(Area(given > 0), owners, _nodes(curve, log_span, failing))
-    return Targets(curve.gauge, owners, curve.place(curve.readable(np.log(at - given))))
+    return Targets(curve.gauge, owners, curve.place(curve.askable(np.log(at - given))))
 
 
 def _nodes(curve: Curve, log_span: np.ndarray, failing: Any) -> np.ndarray:
     """The place for an `Area`, with its nodes gathered on the failures within the span."""
     quartiles = [curve.log_extra(risk_of(share * failing)) for share in (0.25, 0.5, 0.75)]
     low, middle, high = (x - log1mexp(np.minimum(x - log_span, -1e-12)) for x in quartiles)
-    return curve.place(log_span, middle, np.clip((high - low) / 2, 1e-9, 2.0))
+    none = np.equal(failing, 0)  # before a threshold
+    width = np.where(none, 1.0, np.clip((high - low) / 2, 1e-9, 2.0))
+    return curve.place(log_span, np.where(none, log_span + 1.0, middle), width)

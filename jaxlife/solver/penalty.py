@@ -64,7 +64,7 @@ class Risk(Gauge):
         if not self.conditional:
             return total
         gap = model.at(parameters, place[..., 1:2]).on(Scale.CLOGLOG).value - total
-        counts = value_of(gap) > -np.inf
+        counts = value_of(gap) > -np.inf  # not so if the age is before a threshold
         return total + where(counts, log1mexp(where(counts, gap, -1.0)), 0.0)
 
 
