@@ -66,13 +66,9 @@ def by_bootstrap(
     found, replicates = calibration.calibrated(plan, sample, fitted, ends, level, side, n_boot, seed)
     warn_if_lost(int(found.lost.sum()), stacklevel=8)
     limits = lanes.table(found)[0]
-    if (
-        question.quantity == "ppf"
-        and (never := np.isinf(quantity_of(member(plan.family, fitted.unconstrained), *question))).any()
-    ):
-        # Replicates of a cured fraction have no such quantile to calibrate, so normal theory sets the cut.
-        lower = np.flatnonzero(never[lanes.points] & (lanes.side < 0))
-        plain = lanes.find(lower, np.full(len(lower), one_tail(level, side)))
+    # A quantile that a cured fraction puts out of reach has no replicates to calibrate it.
+    if (lower := np.flatnonzero((lanes.targets.place[:, 0] == np.inf) & (lanes.side < 0))).size:
+        plain = lanes.find(run, lower, np.full(len(lower), one_tail(level, side)))
         limits[0, lanes.points[lower]] = question.given + np.exp(plain.value)
     return limits, replicates
 
