@@ -14,6 +14,7 @@ NAMES = (
     "devices",
     "startup",
     "scale",
+    "regression",
     "resilience",
     "bayes",
     "coverage",

@@ -1,10 +1,12 @@
 from . import datasets as datasets, generators as generators, plot as plot, properties as properties
 from ._version import __version__ as __version__
-from .bayes.posterior import Posterior as Posterior, posterior as posterior
+from .bayes.front import posterior as posterior
+from .bayes.posterior import Posterior as Posterior
 from .bayes.ranking import (
     PosteriorComparison as PosteriorComparison,
     compare_posteriors as compare_posteriors,
 )
+from .bayes.regression import RegressionPosterior as RegressionPosterior
 from .catalogue.family import Family as Family
 from .catalogue.named import (
     EGIE as EGIE,
@@ -55,8 +57,9 @@ from .estimation.traced import Estimate as Estimate, estimate as estimate, mle a
 from .execution.cache import use_cache as use_cache
 from .inference.batch import BatchFit as BatchFit, fit_batch as fit_batch
 from .inference.causes import Causes as Causes, fit_causes as fit_causes
-from .inference.comparison import Comparison as Comparison, compare as compare, lr_test as lr_test
+from .inference.comparison import Comparison as Comparison, compare as compare
 from .inference.fit import Fit as Fit, fit as fit
+from .inference.likelihood_ratio import lr_test as lr_test
 from .inference.loading import load as load
 from .inference.nonparametric import nonparametric as nonparametric
 from .inference.regression.batch import RegressionBatch as RegressionBatch, regress_batch as regress_batch

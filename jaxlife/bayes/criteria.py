@@ -1,6 +1,6 @@
 """DIC and WAIC, from the log-likelihood of each row at each draw."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +10,10 @@ from jaxlife.chains.model import Model
 from jaxlife.chains.terms import Coefficient
 from jaxlife.data.sample import Sample
 from jaxlife.distributions.definition import names_of
-from jaxlife.estimation.pure import loglik, pointwise_loglik
+from jaxlife.estimation.pure import pointwise_loglik
 
 CRITERIA = ("waic", "dic")
-_CELLS = 2**16  # draws times rows in memory at once
+CELLS = 2**16  # draws times rows in memory at once
 _NEGATIVE = -0.1  # beyond the Monte Carlo error of a penalty that is truly near 0
 
 
@@ -42,25 +42,23 @@ def row_blocks(
     """Weights, and log-likelihoods of shape (all draws, rows), for a few rows of positive weight at once."""
     params = {name: draws.reshape(-1, 1) for name, draws in samples.items()}
     (columns, kinds), rows = data.tree_flatten(), np.flatnonzero(data.weights)
-    width = max(8, _CELLS // len(next(iter(params.values()))))
+    width = max(8, CELLS // len(next(iter(params.values()))))
     for at in range(0, len(rows), width):
         block = Sample.tree_unflatten(kinds, tuple(column[rows[at : at + width]] for column in columns))
         yield block.weights, pointwise_loglik(family, params, block)
 
 
 @np.errstate(all="ignore")
-def criteria(
-    family: Family, samples: Mapping[str, np.ndarray], data: Sample, means: Mapping[str, float]
-) -> Criteria:
-    """The criteria, with each row counted as often as its weight says. DIC plugs in `means`."""
+def criteria(blocks: Iterable[tuple[np.ndarray, np.ndarray]], loglik_at_mean: float) -> Criteria:
+    """The criteria from `row_blocks`, with each row counted as often as its weight says."""
     mean_loglik = log_predictive = p_waic = 0.0
-    for weights, block in row_blocks(family, samples, data):
+    for weights, block in blocks:
         terms = np.ascontiguousarray(block.T)
         top = terms.max(axis=1)
         log_predictive += weights @ (top + np.log(np.exp(terms - top[:, None]).mean(axis=1)))
         mean_loglik += weights @ terms.mean(axis=1)
         p_waic += weights @ terms.var(axis=1, ddof=1)
-    p_dic = 2 * (loglik(family, means, data) - mean_loglik)
+    p_dic = 2 * (loglik_at_mean - mean_loglik)
     return Criteria(*map(float, (2 * (p_waic - log_predictive), p_waic, p_dic - 2 * mean_loglik, p_dic)))
 
 

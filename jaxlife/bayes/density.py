@@ -35,6 +35,10 @@ class Layout:
     narrowed: tuple[Domain | None, ...]  # for each free parameter
     default_prior: str  # for the parameters without one of their own
 
+    def potential(self, target: Any, position: Any) -> Any:
+        """Minus the log of the posterior density, up to a constant."""
+        return potential(self, target, position)
+
 
 class Target(NamedTuple):
     """The arrays of one posterior."""
@@ -63,14 +67,15 @@ def potential(layout: Layout, target: Target, position: Any) -> Any:
     """Minus the log of the posterior density, up to a constant; infinite where float64 gives out."""
     model, free = layout.model, unconstrained(layout, target, position)
     terms = row_logliks(functools.partial(model.at, coefficients(model, free)), target.rows)
-    log_density = jnp.sum(terms * target.rows.weight) + _log_prior(layout, target, position, free)
+    log_density = jnp.sum(terms * target.rows.weight) + log_prior(layout, target, position, free)
     usable = jnp.isfinite(log_density) & model.allows(coefficients(model, free))
     for i in layout.free:
         usable &= model.domains[i].real | (jnp.abs(free[i]) < LARGEST_LOG)
     return jnp.where(usable, -log_density, jnp.inf)
 
 
-def _log_prior(layout: Layout, target: Target, position: Any, free: list[Any]) -> Any:
+def log_prior(layout: Layout, target: Any, position: Any, free: list[Any]) -> Any:
+    """The log of the prior density of a position, whose unconstrained parameters are `free`."""
     if layout.default_prior == "jeffreys":
         return _log_jeffreys(layout, target, position)
     total, priors = 0.0, unpack(target.priors)

@@ -1,24 +1,24 @@
 """A posterior in ArviZ's form, for both its 0.x and 1.x lines."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from jaxlife.bayes.criteria import row_blocks
-from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Sample
 
 _MAX_CELLS = 2**29  # 4 GiB
 
 
-def unit_logliks(family: Family, samples: Mapping[str, np.ndarray], data: Sample) -> np.ndarray:
-    """Log-likelihoods of shape (chains, draws, observations).
+def unit_logliks(
+    rows: Iterable[tuple[np.ndarray, np.ndarray]], shape: tuple[int, ...], data: Sample
+) -> np.ndarray:
+    """Log-likelihoods of shape (chains, draws, observations), from `row_blocks`.
 
     ArviZ knows no weights. Whole ones repeat their rows, so that leaving one out leaves out one unit.
     Otherwise each row is one observation, with its log-likelihood multiplied by its weight.
     """
-    shape, whole = next(iter(samples.values())).shape, not (data.weights % 1).any()
+    whole = not (data.weights % 1).any()
     count = int(data.n if whole else np.count_nonzero(data.weights))
     if count * np.prod(shape, dtype=float) > _MAX_CELLS:
         raise ValueError(
@@ -26,8 +26,7 @@ def unit_logliks(family: Family, samples: Mapping[str, np.ndarray], data: Sample
             "Use fewer draws, or to_arviz(log_likelihood=False); dic and waic have no such limit."
         )
     blocks = [
-        np.repeat(terms, weights.astype(int), axis=1) if whole else terms * weights
-        for weights, terms in row_blocks(family, samples, data)
+        np.repeat(terms, weights.astype(int), axis=1) if whole else terms * weights for weights, terms in rows
     ]
     return np.concatenate(blocks, axis=1).reshape(*shape, count)
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxlife.bayes.density import Layout, Target, potential
+from jaxlife.bayes.density import Layout, Target
 from jaxlife.execution import compilation
 from jaxlife.execution.devices import current_device
 
@@ -30,7 +30,7 @@ def energy_of(layout: Layout, target: Target) -> Energy:
 
 
 def _value_and_gradient(layout: Layout, target: Target, position: Any) -> Any:
-    value, gradient = jax.value_and_grad(potential, argnums=2)(layout, target, position)
+    value, gradient = jax.value_and_grad(layout.potential, argnums=1)(target, position)
     return jnp.append(value, gradient)
 
 

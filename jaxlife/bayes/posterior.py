@@ -1,27 +1,27 @@
-"""`posterior` and the `Posterior` that it returns."""
+"""`Posterior`: draws, and what follows from them."""
 
 from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxlife.bayes import diagnostics, export
-from jaxlife.bayes.criteria import Criteria, criteria, posterior_means
+from jaxlife.bayes.criteria import Criteria, criteria, posterior_means, row_blocks
 from jaxlife.bayes.density import unconstrained
 from jaxlife.bayes.losses import bayes_estimates
 from jaxlife.bayes.preparation import prepare
-from jaxlife.bayes.priors import checked_priors
 from jaxlife.bayes.sampler import Settings, Trace, run_chains
 from jaxlife.catalogue.family import Family
-from jaxlife.catalogue.registry import as_family
 from jaxlife.data.sample import Sample, describe_counts
 from jaxlife.distributions.definition import domain_of
+from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import FitWarning
+from jaxlife.estimation.pure import loglik
 from jaxlife.inference.prediction import prediction_points, quantity_of
 from jaxlife.inference.summaries import critical_value
 from jaxlife.inference.text import Display, Displayed
@@ -34,41 +34,6 @@ if TYPE_CHECKING:
 _POINTS_AT_ONCE = 64
 
 
-def posterior(
-    family: Family | str,
-    data: Any,
-    *,
-    priors: str | Mapping[str, Any] = "weak",
-    draws: int = 2000,
-    warmup: int = 1000,
-    chains: int = 4,
-    seed: int = 0,
-    target_accept: float | None = None,
-) -> Posterior:
-    """Sample a family's posterior with NUTS. Chains that cannot be trusted issue a `FitWarning`.
-
-    Args:
-        family: a family or its name.
-        data: as for `fit`.
-        priors: "weak", "flat", "jeffreys", or {parameter: NumPyro distribution}, the rest being weak.
-        draws: kept from each chain.
-        warmup: steps of each chain that tune the sampler and are discarded.
-        chains: independent chains, run on as many cores as there are.
-        seed: the same seed gives the same draws.
-        target_accept: nearer 1 takes smaller steps, which is slower but diverges less. By default 0.9,
-            with a second run at 0.99 if a few draws diverge.
-
-    >>> post = jl.posterior(jl.Weibull, jl.datasets.load("glass_fibre"))
-    >>> print(f"{post.samples['scale'].mean():.1f}")
-    1.6
-    """
-    family, settings = as_family(family), Settings(draws, warmup, chains, seed, target_accept)
-    result = sample_quietly(family, data, checked_priors(family, priors), settings)
-    if result.warnings:
-        warnings.warn(f"{family.name}: {' '.join(result.warnings)}", FitWarning, stacklevel=2)
-    return result
-
-
 def sample_quietly(family: Family, data: Any, priors: str | dict[str, Any], settings: Settings) -> Posterior:
     """`posterior` on checked arguments, leaving any warning to the caller."""
     if not family.parameters:
@@ -77,11 +42,7 @@ def sample_quietly(family: Family, data: Any, priors: str | dict[str, Any], sett
         sample, layout, target, guesses = prepare(family, data, priors)
     trace = run_chains(layout, target, guesses, settings)
     with np.errstate(all="ignore"):
-        samples = natural(family, np.stack(unconstrained(layout, target, trace.position), axis=-1))
-    for name, values in samples.items():
-        # Rounding can put a draw on the very end of an open range.
-        low, high = domain_of(family, name).low, domain_of(family, name).high
-        samples[name] = np.clip(values, np.nextafter(low, high), np.nextafter(high, low))
+        samples = within_ranges(family, np.stack(unconstrained(layout, target, trace.position), axis=-1))
     advice = diagnostics.problems(samples, trace.diverging, priors)
     means = posterior_means(family, layout.model, samples, target.centre)
     return Posterior(family, sample, priors, samples, advice, trace, means)
@@ -176,17 +137,10 @@ class Posterior(Displayed):
         """
         import pandas as pd
 
-        points, (low, high) = prediction_points(quantity, at), _tails(level)
+        points = prediction_points(quantity, at)
         dist = self.family(**{name: draws.reshape(-1, 1) for name, draws in self.samples.items()})
-        bands = np.empty((3, len(points)))
-        for first in range(0, len(points), _POINTS_AT_ONCE):
-            part = slice(first, first + _POINTS_AT_ONCE)
-            values = quantity_of(dist, quantity, points[part])
-            # Interpolating between infinite draws would give NaN.
-            bands[:, part] = np.quantile(values, [0.5, low, high], axis=0, method="inverted_cdf")
-            if quantity in ("sf", "cdf"):
-                bands[0, part] = values.mean(axis=0)
-        return pd.DataFrame({"at": points, "estimate": bands[0], "lower": bands[1], "upper": bands[2]})
+        estimate, lower, upper = credible_band(dist, quantity, points, level)
+        return pd.DataFrame({"at": points, "estimate": estimate, "lower": lower, "upper": upper})
 
     def to_arviz(self, *, log_likelihood: bool = True) -> Any:
         """The draws, the sampler's statistics and, for `arviz.loo`, each observation's log-likelihood.
@@ -198,12 +152,20 @@ class Posterior(Displayed):
         statistics = {name: column for name, column in self._trace._asdict().items() if name != "position"}
         groups = {"posterior": self.samples, "sample_stats": statistics}
         if log_likelihood:
-            groups["log_likelihood"] = {"lifetime": export.unit_logliks(self.family, self.samples, self.data)}
+            groups["log_likelihood"] = {
+                "lifetime": export.unit_logliks(self._logliks(), self._trace.diverging.shape, self.data)
+            }
         return export.from_groups(groups)
 
     @functools.cached_property
     def _criteria(self) -> Criteria:
-        return criteria(self.family, self.samples, self.data, self._means)
+        return criteria(self._logliks(), self._loglik_at_mean())
+
+    def _logliks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        return row_blocks(self.family, self.samples, self.data)
+
+    def _loglik_at_mean(self) -> float:
+        return loglik(self.family, self._means, self.data)
 
     def _columns(self, level: float) -> dict[str, list]:
         rows = [_summarise(draws, level) for draws in self.samples.values()]
@@ -221,6 +183,28 @@ class Posterior(Displayed):
             *filter(None, (self._criteria.dic_fault, *self.warnings)),
         ]
         return Display(f"{self.family.name} with {priors}, {describe_counts(self.data)}", columns, notes)
+
+
+def within_ranges(family: Family, unconstrained: np.ndarray) -> dict[str, np.ndarray]:
+    """Draws by name. Rounding can put one on the very end of an open range."""
+    ends = {name: [domain_of(family, name).low, domain_of(family, name).high] for name in family.parameters}
+    return {
+        name: np.clip(values, *np.nextafter(ends[name], ends[name][::-1]))
+        for name, values in natural(family, unconstrained).items()
+    }
+
+
+def credible_band(draws: Distribution, quantity: str, points: np.ndarray, level: float) -> np.ndarray:
+    """The estimate and both limits at each point, from a column of members."""
+    bands, (low, high) = np.empty((3, len(points))), _tails(level)
+    for first in range(0, len(points), _POINTS_AT_ONCE):
+        part = slice(first, first + _POINTS_AT_ONCE)
+        values = quantity_of(draws, quantity, points[part])
+        # Interpolating between infinite draws would give NaN.
+        bands[:, part] = np.quantile(values, [0.5, low, high], axis=0, method="inverted_cdf")
+        if quantity in ("sf", "cdf"):
+            bands[0, part] = values.mean(axis=0)
+    return bands
 
 
 def _tails(level: float) -> tuple[float, float]:

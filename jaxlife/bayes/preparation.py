@@ -73,7 +73,7 @@ def prepare(family: Family, data: Any, priors: Any) -> tuple[Sample, Layout, Tar
     guesses = np.stack([best, np.clip(best, home - 4, home + 4), home])
     for j, (i, domain) in enumerate(zip(free, narrowed, strict=True)):
         if domain:
-            guesses[:, j] = _inside(domain, model.domains[i].constrain(estimate[i]))
+            guesses[:, j] = inside(domain, model.domains[i].constrain(estimate[i]))
     return sample, layout, target, guesses
 
 
@@ -101,7 +101,7 @@ def _rows(sample: Sample) -> Rows:
     return padded._replace(weight=np.pad(rows.weight, padding))
 
 
-def _inside(domain: Domain, value: float) -> list[float]:
+def inside(domain: Domain, value: float) -> list[float]:
     """Three unconstrained points of a range: at `value` if it is inside, and else near the closer end."""
     if domain.contains(value):
         return [domain.unconstrain(value)] * 3

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
-from jaxlife.bayes.density import Layout, Target, potential
+from jaxlife.bayes.density import Layout, Target
 from jaxlife.bayes.mode import Energy, energy_of, find_mode
 from jaxlife.errors import CompilerError, whole_number
 from jaxlife.execution import compilation
@@ -55,7 +55,7 @@ class Trace(NamedTuple):
     acceptance_rate: Any
 
 
-def run_chains(layout: Layout, target: Target, guesses: np.ndarray, settings: Settings) -> Trace:
+def run_chains(layout: Layout, target: Any, guesses: np.ndarray, settings: Settings) -> Trace:
     """Sample, from starts scattered about the mode that the best of `guesses` leads to."""
     energy = energy_of(layout, target)
     with float64():
@@ -124,7 +124,7 @@ def _chain(
     def position(whitened: Any) -> Any:
         return mode + (axes * whitened).sum(axis=1)
 
-    begin, advance = hmc(lambda whitened: potential(layout, target, position(whitened)), algo="NUTS")
+    begin, advance = hmc(lambda whitened: layout.potential(target, position(whitened)), algo="NUTS")
     key = jax.random.wrap_key_data(key, impl="threefry2x32")
     first = begin(start, warmup, target_accept_prob=accept, rng_key=key)
 

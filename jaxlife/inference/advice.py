@@ -10,6 +10,8 @@ from jaxlife.distributions.integration import integrate
 from jaxlife.distributions.moments import POWER
 from jaxlife.inference.calibration import failures
 from jaxlife.inference.fit import Fit, estimates_of
+from jaxlife.inference.regression.fit import RegressionFit
+from jaxlife.inference.regression.rivals import estimated, typical
 from jaxlife.inference.targets import Curve, risk_of
 
 NEAR_TIE = 2.0  # a smaller difference in a criterion is no evidence
@@ -45,15 +47,15 @@ FEW = Caution(
 UNCONVERGED = Caution("no fit", "did not converge")
 
 
-def cautions_of(fit: Fit) -> list[Caution]:
+def cautions_of(fit: Fit | RegressionFit) -> list[Caution]:
     """The reasons not to take a fit at face value."""
     if not fit.converged:
         return [UNCONVERGED]
-    size = len(fit.params)
+    size = len(estimated(fit))
     found = {
-        CLIFF: _has_cliff(fit),
+        CLIFF: isinstance(fit, Fit) and _has_cliff(fit),
         # A cured fraction makes the mean infinite by design.
-        INFINITE_MEAN: not model_of(fit.family).cures and np.isinf(integrate(POWER, fit.dist, 1.0).value),
+        INFINITE_MEAN: not model_of(fit.family).cures and np.isinf(integrate(POWER, typical(fit), 1.0).value),
         LOCAL: fit.status == "local_maximum",
         FEW: size and failures(fit.data) < max(3, 5 * (size - 1)),
     }

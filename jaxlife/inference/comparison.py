@@ -1,9 +1,8 @@
-"""Rank families on one sample, and test one fit against another."""
+"""Rank families on one sample."""
 
 from __future__ import annotations
 
 import functools
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,13 +13,15 @@ from jaxlife.catalogue import registry
 from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Sample, describe_counts
 from jaxlife.distributions.definition import names_of
-from jaxlife.errors import FitWarning, require_choice
+from jaxlife.errors import require_choice
 from jaxlife.estimation.batches import admit
 from jaxlife.estimation.plan import Plan
 from jaxlife.execution.devices import in_parallel
 from jaxlife.inference import advice, goodness, rivals
 from jaxlife.inference.fit import Fit, estimates_of, fit_quietly
-from jaxlife.inference.laws import law_of
+from jaxlife.inference.regression import rivals as regression_rivals
+from jaxlife.inference.regression.fit import RegressionFit
+from jaxlife.inference.regression.specification import has_covariates
 from jaxlife.inference.summaries import CRITERIA
 from jaxlife.inference.text import Display, Displayed
 from jaxlife.solver.rows import take
@@ -37,7 +38,13 @@ DEFAULT_FAMILIES = (
 
 
 def compare(
-    data: Any, families: Sequence[Family | str] | str | None = None, *, criterion: str = "aic"
+    data: Any,
+    families: Sequence[Family | str] | str | None = None,
+    *,
+    criterion: str = "aic",
+    covariates: Any = None,
+    formula: str | None = None,
+    effect: str = "aft",
 ) -> Comparison:
     """Fit several families to one sample and rank them.
 
@@ -45,12 +52,20 @@ def compare(
         data: as for `fit`.
         families: a list, or "all". By default the papers' five new models and six classical ones.
         criterion: "aic", "aicc", "bic" or "hqic".
+        covariates: with these, and `formula` and `effect` as for `regress`, each fit is a `RegressionFit`.
 
     >>> ranking = jl.compare(jl.datasets.load("glass_fibre"), ["exponential", "weibull"])
     >>> ranking.table["aic"].round(1).to_dict()
     {'Weibull': 34.4, 'Exponential': 179.7}
     """
-    return run_comparison(data, families, criterion)
+    if not has_covariates(covariates, formula, effect):
+        return run_comparison(data, families, criterion)
+    require_choice("criterion", criterion, CRITERIA)
+    named = named_families(families)
+    sample, attempt = regression_rivals.prepared(
+        next(iter(named.values())), data, covariates, formula, effect
+    )
+    return _ranked(named, attempt, criterion, sample)
 
 
 def named_families(families: Sequence[Family | str] | Family | str | None) -> dict[str, Family]:
@@ -81,13 +96,17 @@ def run_comparison(
             estimates = take(refused(1, len(names_of(family))), 0)._replace(
                 status=np.int8(Status.not_converged)
             )
-            return Fit(
-                family, sample, "mle", estimates, f"The fit failed with {type(error).__name__}: {error}"
-            )
+            return Fit(family, sample, "mle", estimates, regression_rivals.failure(error))
         finally:
             if progress:
                 progress(1)
 
+    return _ranked(named, attempt, criterion, sample)
+
+
+def _ranked(
+    named: dict[str, Family], attempt: Callable[[Family], Any], criterion: str, sample: Sample
+) -> Comparison:
     def standing(entry: tuple[str, Fit]) -> tuple:
         value = getattr(entry[1], criterion)
         return not entry[1].converged, np.inf if np.isnan(value) else round(value, 8), round(entry[1].aic, 8)
@@ -101,7 +120,7 @@ class Comparison(Displayed):
     """Fits of several families to one sample, best first. Those that did not converge come last.
 
     Attributes:
-        fits: each family's `Fit` by name, in that order.
+        fits: each family's `Fit` or `RegressionFit` by name, in that order.
         criterion: what they are ranked by, such as "aic".
         data: the `Sample` that they were fitted to.
 
@@ -110,7 +129,7 @@ class Comparison(Displayed):
     (['Weibull', 'Exponential'], 'Weibull')
     """
 
-    fits: dict[str, Fit]
+    fits: dict[str, Any]
     criterion: str
     data: Sample
 
@@ -165,6 +184,8 @@ class Comparison(Displayed):
                 notes.append(f"{name}: {' '.join(remarks)}")
         notes += dict.fromkeys(c.meaning for found in self._cautions.values() for c in found if c.meaning)
         notes += self._recommendation.remarks if self._recommendation else []
+        if isinstance(first := next(iter(self.fits.values())), RegressionFit):
+            return [*notes, regression_rivals.note_on(first)]
         return notes if goodness.has_statistics(self.data) else [*notes, goodness.UNAVAILABLE]
 
     @functools.cached_property
@@ -190,20 +211,26 @@ class Comparison(Displayed):
         """Fits with as many parameters and the same curve as one above them."""
         twins: dict[str, str] = {}
         converged = [(name, fit) for name, fit in self.fits.items() if fit.converged]
-        p = np.array([1e-6, 0.01, 0.3, 0.7, 0.999999])
+
+        def quantiles(fit: Fit | RegressionFit) -> np.ndarray:
+            return regression_rivals.typical(fit).ppf(np.array([1e-6, 0.01, 0.3, 0.7, 0.999999]))
+
         for position, (name, fit) in enumerate(converged):
             for other_name, other in converged[:position]:
                 alike = len(fit.params) == len(other.params) and np.isclose(
                     fit.loglik, other.loglik, 1e-9, 1e-7
                 )
-                if alike and np.allclose(fit.dist.ppf(p), other.dist.ppf(p), rtol=1e-5, atol=0):
+                if alike and np.allclose(quantiles(fit), quantiles(other), rtol=1e-5, atol=0):
                     twins.setdefault(name, other_name)
         return twins
 
     @functools.cached_property
     def _columns(self) -> dict[str, Any]:
         fits = list(self.fits.values())
-        columns: dict[str, Any] = {"family": list(self.fits), "k": [len(fit.params) for fit in fits]}
+        columns: dict[str, Any] = {
+            "family": list(self.fits),
+            "k": [len(regression_rivals.estimated(fit)) for fit in fits],
+        }
         columns |= {name: np.array([getattr(fit, name) for fit in fits]) for name in ("loglik", *CRITERIA)}
         values = np.where([fit.converged for fit in fits], columns[self.criterion], np.nan)
         with np.errstate(invalid="ignore"):
@@ -220,7 +247,9 @@ class Comparison(Displayed):
         columns["caution"] = list(map(advice.describe, self._cautions.values()))
         return columns
 
-    def _statistics(self, fit: Fit) -> np.ndarray:
+    def _statistics(self, fit: Fit | RegressionFit) -> np.ndarray:
+        if isinstance(fit, RegressionFit):
+            return regression_rivals.statistics(fit)
         if not goodness.has_statistics(self.data) or not estimates_of(fit).has_curve:
             return np.full(len(goodness.STATISTICS), np.nan)
         return goodness.observed_statistics(fit.family, self.data, estimates_of(fit).unconstrained)
@@ -243,59 +272,3 @@ class Guidance(NamedTuple):
 def guidance(ranking: Comparison) -> Guidance:
     """The guidance of a comparison."""
     return Guidance(ranking._recommendation, ranking._verdict, ranking._caution_labels, ranking._twins)
-
-
-class LikelihoodRatio(NamedTuple):
-    """The result of `lr_test`."""
-
-    statistic: float
-    df: int
-    p_value: float
-
-
-def lr_test(smaller_fit: Fit, larger_fit: Fit) -> LikelihoodRatio:
-    """The likelihood-ratio test of a family against a larger one that contains it, on the same data.
-
-    The p-value is from the chi-squared distribution. If the smaller family has one parameter at its limit,
-    such as no cured fraction, it is the mean of those for df - 1 and df degrees of freedom. A test of a
-    threshold or of a number of parts follows no such law, and issues a `FitWarning`. The p-value is
-    conservative when the smaller family is only approached, as the exponential is by the Gompertz.
-
-    >>> times = jl.datasets.load("glass_fibre")
-    >>> test = jl.lr_test(jl.fit(jl.Exponential, times), jl.fit(jl.Weibull, times))
-    >>> print(f"{test.statistic:.1f}", test.df, test.p_value < 0.001)
-    147.2 1 True
-    """
-    for fit in (smaller_fit, larger_fit):
-        if not isinstance(fit, Fit) or fit.estimator != "mle":
-            raise ValueError("lr_test needs two fits made with estimator 'mle'.")
-        if not fit.converged and fit.status != "boundary":
-            raise ValueError(f"lr_test cannot use {fit.family.name}, which is {fit.status}. {fit.message}")
-        if fit.status == "boundary":
-            message = f"{fit.family.name} has no interior maximum, so the p-value is only a rough guide."
-            warnings.warn(message, FitWarning, stacklevel=2)
-    if not np.array_equal(_tally(smaller_fit.data), _tally(larger_fit.data)):
-        raise ValueError("lr_test needs two fits to the same data.")
-    names = smaller_fit.family.name, larger_fit.family.name
-    df = len(larger_fit.params) - len(smaller_fit.params)
-    if df < 1:
-        raise ValueError(
-            f"{names[0]} must have fewer parameters than {names[1]}; pass the smaller fit first."
-        )
-    statistic = 2 * (larger_fit.loglik - smaller_fit.loglik)
-    if statistic < -1e-5:
-        raise ValueError(
-            f"{names[0]} fits better than {names[1]}, so it is not nested in it; compare by AIC."
-        )
-    statistic = max(statistic, 0.0)
-    law = law_of(smaller_fit.family, larger_fit.family)
-    for doubt in law.doubts:
-        warnings.warn(doubt, FitWarning, stacklevel=2)
-    return LikelihoodRatio(statistic, df, law.p_value(statistic, df))
-
-
-def _tally(sample: Sample) -> np.ndarray:
-    """The distinct rows with their total weights."""
-    rows = np.stack([sample.lower, sample.upper, sample.entry, sample.cutoff], axis=1)[sample.weights > 0]
-    distinct, group = np.unique(rows, axis=0, return_inverse=True)
-    return np.column_stack([distinct, np.bincount(group.ravel(), sample.weights[sample.weights > 0])])

@@ -282,11 +282,9 @@ class Fit(Displayed):
             rounding.warn_of_rounding(self.data, grid)
             if replicates.keys() & {"not_converged", "invalid_data"}:
                 warn_of_replicates(replicates)
-        table = goodness.tests_table(self.family.name, observed, p_value, replicates)
-        if classical:
-            table["p_ignoring_estimation"] = goodness.classical_p_values(self.data, observed)
-            table.attrs["notes"] = [goodness.CLASSICAL]
-        return table
+        return goodness.tests_table(
+            self.family.name, observed, p_value, replicates, self.data if classical else None
+        )
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the fit and its data as JSON, for `jaxlife.load`.

@@ -81,12 +81,17 @@ def share_as_bad(observed: np.ndarray, replicated: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(observed) | (defined == 0), np.nan, (1 + as_bad) / (1 + defined))
 
 
-def tests_table(name: str, observed: np.ndarray, p_value: np.ndarray, replicates: dict[str, int]) -> Any:
-    """The DataFrame that `gof` returns."""
+def tests_table(
+    name: str, observed: np.ndarray, p_value: np.ndarray, replicates: dict[str, int], classical: Sample | None
+) -> Any:
+    """The DataFrame that `gof` returns. With a sample, it has the classical p-value too."""
     import pandas as pd
 
     table = pd.DataFrame({"statistic": observed, "p_value": p_value}, index=list(STATISTICS))
     table.attrs = {"replicates": replicates, "title": f"Goodness of fit of {name}"}
+    if classical is not None:
+        table["p_ignoring_estimation"] = classical_p_values(classical, observed)
+        table.attrs["notes"] = [CLASSICAL]
     return table
 
 

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxlife.inference import goodness
-from jaxlife.inference.fit import Fit, estimates_of
+from jaxlife.inference.fit import Fit
+from jaxlife.inference.regression.rivals import estimated
+from jaxlife.solver.status import Status, has_curve
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,9 +19,9 @@ if TYPE_CHECKING:
 def estimates_by_family(fits: Mapping[str, Fit]) -> dict[str, list]:
     """A row for each parameter of each family, by columns."""
     rows = [
-        (name, parameter, estimate, fit.se[parameter], fit.status)
+        (name, parameter, estimate, error, fit.status)
         for name, fit in fits.items()
-        for parameter, estimate in fit.params.items()
+        for parameter, estimate, error in estimated(fit)
     ]
     names = "family", "parameter", "estimate", "se", "status"
     return {name: [row[i] for row in rows] for i, name in enumerate(names)}
@@ -41,7 +43,7 @@ def goodness_table(fits: Mapping[str, Fit], n_boot: int, seed: int, resolution: 
     rows = []
     for fit in fits.values():
         row: dict[str, float] = {}
-        if estimates_of(fit).has_curve:
+        if has_curve(Status[fit.status]):
             tests = fit.gof(n_boot=n_boot, seed=seed, resolution=resolution, classical=True)
             for name, (statistic, p_value, classical) in tests.iterrows():
                 row |= {name: statistic, f"{name}_p": p_value}

@@ -11,6 +11,7 @@ from jaxlife.catalogue.family import Family
 from jaxlife.catalogue.registry import as_family
 from jaxlife.errors import require_choice
 from jaxlife.inference.comparison import Comparison
+from jaxlife.inference.regression.fit import RegressionFit
 from jaxlife.plot.curves import histogram_name
 from jaxlife.plot.layers import TITLES, TimePlot
 from jaxlife.plot.observed import observe
@@ -41,6 +42,8 @@ def comparison(
     >>> ax.figure.savefig("comparison.png")
     """
     require_type(ranking, Comparison, "comparison", "compare")
+    if isinstance(next(iter(ranking.fits.values())), RegressionFit):
+        raise ValueError("a regression has no one curve to overlay; use plot.groups on each of ranking.fits.")
     require_choice("quantity", quantity, TITLES)
     if not isinstance(top, int | np.integer) or top < 1:
         raise ValueError(f"top must be a positive whole number, but is {top!r}.")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxlife.chains.model import REAL
 from jaxlife.distributions.definition import domain_of, names_of
 from jaxlife.errors import require_choice
 from jaxlife.inference.fit import Fit, estimates_of
@@ -111,7 +112,7 @@ def posterior(
         raise TypeError(f"plot.posterior takes the result of jaxlife.posterior, not a {type(post).__name__}.")
     critical_value(level)
     parameter = _chosen(parameter, post.samples)
-    domain = domain_of(post.family, parameter)
+    domain = domain_of(post.family, parameter) if parameter in post.family.parameters else REAL
     draws = np.asarray(post.samples[parameter], float)
     inside = [chain[(chain > domain.low) & (chain < domain.high)] for chain in draws]
     chains = [domain.unconstrain(chain) for chain in inside]

@@ -5,6 +5,7 @@ import functools
 from jaxlife import plot
 from jaxlife.bayes.posterior import Posterior
 from jaxlife.bayes.ranking import PosteriorComparison
+from jaxlife.bayes.regression import RegressionPosterior
 from jaxlife.inference.text import display_of
 from jaxlife.reporting import cautions
 from jaxlife.reporting.contents import LIVES, Page, Settings, life_highlights
@@ -36,7 +37,10 @@ def of_posterior(post: Posterior, settings: Settings) -> Page:
     """The page for one posterior."""
     shown = display_of(post, settings.level)
     notes = [note for note in shown.notes if note not in post.warnings]
-    lives = post.predict("ppf", list(LIVES.values()), level=settings.level)
+    highlights = []
+    if not isinstance(post, RegressionPosterior):  # whose lives depend on the covariates
+        lives = post.predict("ppf", list(LIVES.values()), level=settings.level)
+        highlights = life_highlights(lives[["estimate", "lower", "upper"]].to_numpy(), settings.level)
     drawn = [
         picture(
             functools.partial(plot.posterior, post, name, level=settings.level),
@@ -47,7 +51,7 @@ def of_posterior(post: Posterior, settings: Settings) -> Page:
     ]
     return Page(
         f"{shown.title}.",
-        life_highlights(lives[["estimate", "lower", "upper"]].to_numpy(), settings.level),
+        highlights,
         [*post.warnings, *cautions.about_data(post.data)],
         [shown._replace(title=f"Posterior of {post.family.name}", notes=notes)],
         drawn,

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from jaxlife import plot
+from jaxlife.inference.comparison import Comparison, guidance
 from jaxlife.inference.regression import wording
 from jaxlife.inference.regression.fit import RegressionFit, fitted_of
-from jaxlife.inference.text import Display
+from jaxlife.inference.text import Display, columns_of
 from jaxlife.plot.regression import stresses
 from jaxlife.plot.subject import has_curve
 from jaxlife.reporting import cautions, regression_lives
@@ -50,6 +51,23 @@ def of_regression(fit: RegressionFit, limits: Mapping[str, tuple] | None, settin
         if len(numbers) > len(LIVES):
             tables.insert(0, Display(lives.title, headed(lives.columns), [basis], ".5g"))
     return Page(verdict, highlights, warnings, tables, _pictures(fit, limits, settings), [], basis)
+
+
+def of_comparison(ranking: Comparison, settings: Settings) -> Page:
+    """The page for a ranking of regressions: the table, and then the recommended one's page."""
+    advice = guidance(ranking)
+    shown = {
+        name: columns_of(ranking)[name]
+        for name in ("family", ranking.criterion, "delta", "weight", "status", "k", "loglik")
+    }
+    table = Display("Ranking", headed(shown | {"caution": advice.caution_labels}), [], ".3f")
+    if advice.recommendation is None:
+        return Page(advice.verdict, [], ranking.notes, [table], [], [])
+    page = of_regression(ranking.fits[advice.recommendation.name], None, settings)
+    warnings = [*cautions.about_ranking(ranking, advice.recommendation.name), *page.warnings, *ranking.notes]
+    return page._replace(
+        verdict=f"{advice.verdict} Below is {page.verdict}", warnings=warnings, tables=[table, *page.tables]
+    )
 
 
 def _pictures(fit: RegressionFit, limits: Mapping[str, tuple], settings: Settings) -> list[Picture]:

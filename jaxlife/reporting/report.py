@@ -38,10 +38,15 @@ def page_of(result: Any, limits: Mapping[str, tuple] | None, settings: Settings)
 page_of.register(Fit, contents.of_fit)
 page_of.register(RegressionFit, regression.of_regression)
 page_of.register(BatchFit, contents.of_groups)
-page_of.register(Comparison, lambda result, _, settings: contents.of_comparison(result, settings))
 page_of.register(Study, lambda result, *_: other_pages.of_study(result))
 page_of.register(Posterior, lambda result, _, settings: other_pages.of_posterior(result, settings))
 page_of.register(PosteriorComparison, lambda result, _, settings: other_pages.of_posteriors(result, settings))
+
+
+@page_of.register
+def _of_comparison(ranking: Comparison, limits: None, settings: Settings) -> Page:
+    with_terms = isinstance(next(iter(ranking.fits.values())), RegressionFit)
+    return (regression if with_terms else contents).of_comparison(ranking, settings)
 
 
 def write_report(

@@ -12,7 +12,7 @@ import numpy as np
 from jaxlife.chains.model import Model
 from jaxlife.numerics.backend import namespace
 
-_WRITTEN_OUT = 12  # the algebra of more parameters than this is left to a library
+_WRITTEN_OUT, _WRITTEN_OUT_FOR_FEW, _FEW_LANES = 12, 4, 16
 _NEAR_THE_END = 8.0  # on the logit scale of a closed range
 
 
@@ -56,6 +56,12 @@ class Verdict(NamedTuple):
     settled: Any  # more iterations would change nothing
 
 
+def _by_library(array: Any) -> bool:
+    """Written-out algebra pays when it is compiled or serves many lanes, but only for a few parameters."""
+    few_lanes = type(array) is np.ndarray and array.shape[-1] <= _FEW_LANES
+    return len(array) > (_WRITTEN_OUT_FOR_FEW if few_lanes else _WRITTEN_OUT)
+
+
 def identity(vector: Any) -> np.ndarray:
     """The identity matrix that acts on a vector, for every lane."""
     return np.eye(len(vector), dtype=vector.dtype)[..., None]
@@ -63,19 +69,19 @@ def identity(vector: Any) -> np.ndarray:
 
 def diagonal(matrix: Any) -> Any:
     """The diagonal, without the gather that `jnp.diagonal` compiles to."""
-    if len(matrix) > _WRITTEN_OUT:
+    if _by_library(matrix):
         return namespace(matrix).diagonal(matrix, axis1=0, axis2=1).T
     return namespace(matrix).stack([matrix[i, i] for i in range(len(matrix))])
 
 
 def total(array: Any) -> Any:
     """The sum over a short first axis, written out so that it fuses and vectorises over the lanes."""
-    return array.sum(axis=0) if len(array) > _WRITTEN_OUT else sum(array[1:], array[0])
+    return array.sum(axis=0) if _by_library(array) else sum(array[1:], array[0])
 
 
 def largest(array: Any) -> Any:
     """The maximum over a short first axis, likewise."""
-    if len(array) > _WRITTEN_OUT:
+    if _by_library(array):
         return array.max(axis=0)
     xp, result = namespace(array), array[0]
     for row in array[1:]:
@@ -95,7 +101,7 @@ def invert(matrix: Any) -> tuple[Any, Any]:
     Weibull likelihood.
     """
     xp, size = namespace(matrix), len(matrix)
-    if size > _WRITTEN_OUT:
+    if _by_library(matrix):
         scale = 1 / xp.sqrt(xp.abs(diagonal(matrix)))
         values, axes = _eigen(matrix * scale * scale[:, None])
         inverse = xp.moveaxis((axes / values[:, None]) @ xp.swapaxes(axes, 1, 2), 0, -1)
@@ -117,20 +123,12 @@ def _eigen(matrix: Any) -> tuple[Any, Any]:
     return xp.where(finite[:, None], values, np.nan), axes
 
 
-def shifted_solver(matrix: Any) -> Callable[[Any], tuple[Callable[[Any], Any], Any]]:
-    """For a shift of the diagonal: a solver for the matrix, and whether that is positive definite."""
-    if len(matrix) <= _WRITTEN_OUT:
-        return functools.partial(_factorised, matrix)
-    values, axes = _eigen(matrix)
-
-    def with_shift(shift: Any) -> tuple[Callable[[Any], Any], Any]:
-        def solve(vector: Any) -> Any:
-            along = (vector.T[:, None] @ axes)[:, 0] / (values + shift[:, None])
-            return (axes @ along[..., None])[..., 0].T
-
-        return solve, values[:, 0] + shift > 0
-
-    return with_shift
+def factorised(matrix: Any, shift: Any) -> tuple[Callable[[Any], Any], Any]:
+    """A solver for the matrix with `shift` added to its diagonal, and whether that is positive definite."""
+    if not _by_library(matrix):
+        return _factorised(matrix, shift)
+    inverse, definite = invert(matrix + identity(matrix) * shift)
+    return functools.partial(times, inverse), definite
 
 
 def squared(vector: Any) -> Any:

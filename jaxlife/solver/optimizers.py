@@ -18,10 +18,10 @@ from jaxlife.numerics.backend import cond, namespace, while_loop
 from jaxlife.solver.convergence import (
     Point,
     Verdict,
+    factorised,
     identity,
     invert,
     largest,
-    shifted_solver,
     squared,
     times,
     tolerances,
@@ -209,14 +209,14 @@ def _damped(hessian: Any, gradient: Any, radius: Any, needless: Any, hasty: Any)
     ample = slope / radius + total(total(xp.abs(hessian)))
     unit = identity(gradient)
     hessian = (hessian + unit * xp.abs(hessian) * tolerances(gradient.dtype).rounding) / ample
-    gradient, with_shift = gradient / ample, shifted_solver(hessian)
+    gradient = gradient / ample
     factors = xp.asarray(np.exp(-_DAMPING_SPAN * 0.5 ** np.arange(1, 1 + _BISECTIONS)), gradient.dtype)
     most = xp.where(hasty, _HASTY_BISECTIONS, _BISECTIONS)
 
     def bisect(state: tuple) -> tuple:
         index, enough, arrived = state
         less = enough * factors[index]
-        solve, definite = with_shift(less)
+        solve, definite = factorised(hessian, less)
         square = squared(solve(gradient)) / (radius * radius)
         inside = definite & (square <= 1) & ~arrived
         return index + 1, xp.where(inside, less, enough), arrived | (inside & (square > _NEAR_ENOUGH**2))
@@ -225,7 +225,7 @@ def _damped(hessian: Any, gradient: Any, radius: Any, needless: Any, hasty: Any)
     _, damping, arrived = while_loop(lambda state: (state[0] < most) & ~state[2].all(), bisect, first)
     # In haste a step may still be short. Less damping would bend it towards its softest axis, so that is how
     # it reaches the radius. A careful climb does not risk that, as it can overshoot onto a plateau.
-    solve, _ = with_shift(damping)
+    solve, _ = factorised(hessian, damping)
     step = xp.asarray(solve(-gradient))
     bend = xp.asarray(solve(step)) * damping
     along, room = total(step * bend), radius * radius - total(step * step)

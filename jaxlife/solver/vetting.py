@@ -1,9 +1,11 @@
 """The verdict for models in which the highest point of the likelihood may be no answer."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from jaxlife.chains.model import Model
 from jaxlife.numerics.backend import namespace
 from jaxlife.numerics.jet import variables
 from jaxlife.solver.block import Block
@@ -17,7 +19,8 @@ from jaxlife.solver.status import Status
 from jaxlife.solver.verdict import FAR, HIGHER, Findings, conclude
 
 
-class Vetting(NamedTuple):
+@dataclass(frozen=True)
+class Vetting:
     """A block's search, as far as the rules on degenerate ends need it. Ends have axes (set, origin)."""
 
     task: Task
@@ -25,29 +28,51 @@ class Vetting(NamedTuple):
     block: Block
     home: Any
 
+    @property
+    def model(self) -> Model:
+        """The family's."""
+        return self.task.model
+
+    @property
+    def orders_parts(self) -> bool:
+        """Whether parts of one kind are to be put in order."""
+        return self.model.has_parts
+
+    def members(self, rows: Any, position: Any) -> tuple[list[Any], Any, Rows]:
+        """The unconstrained parameters and the log times that they meet, by set, origin and row; the rows."""
+        return [each[..., None] for each in self._free(position)], typical_time(rows)[:, None], rows
+
+    def verdict(self, ends: End, origins: Any) -> Findings:
+        """On ends that can all be answers."""
+        return conclude(self.task, self.problem, ends, origins, self.home, self.block.weight_unit)
+
+    def allows(self, findings: Findings) -> Any:
+        """Whether the estimates make a distribution."""
+        return self.model.allows(coefficients(self.model, list(findings.estimates.unconstrained.T)))
+
     def _free(self, position: Any) -> list[Any]:
-        columns = [position[..., i] for i in range(position.shape[-1])]
+        columns = [position[..., i] for i in range(len(self.model.domains))]
         centre, pinned = self.problem.centre[:, None], self.problem.pinned[:, None]
-        return to_unconstrained(self.task.model, columns, centre, pinned)
+        return to_unconstrained(self.model, columns, centre, pinned)
 
     def _at_the_cap(self, ends: End) -> Any:
-        if (cap := self.task.model.cap) is None:
+        if (cap := self.model.cap) is None:
             return ends.interior & False
         floor = namespace(self.home).maximum(self.home[:, None, cap], 0.0)
         return ~ends.interior & (ends.position[..., cap] > floor + FAR)
 
     def faults(self, rows: Rows, ends: End) -> Faults:
         """Of each end of climbs on these rows."""
-        model, xp = self.task.model, namespace(ends)
+        model, xp = self.model, namespace(ends)
         spike = self._at_the_cap(ends)
         loose = [
             i for i, domain in enumerate(model.domains) if domain.closed and domain.unit and i != model.cap
         ]
         if not (model.has_parts or loose):
             return Faults(spike, spike & False)
-        free, sd = [each[..., None] for each in self._free(ends.position)], self.block.spread.sd[:, None]
+        (free, log_time, rows), sd = self.members(rows, ends.position), self.block.spread.sd[:, None]
         failures = rows.weight * has_failed(rows) * xp.maximum(self.block.weight_unit, 1.0)[:, None]
-        data = typical_time(rows)[:, None], failures[:, None], sd
+        data = log_time, failures[:, None], sd
         spike = spike | (~ends.interior & near_a_failure([free[i] for i in loose], *data))
         own = faults_of_parts(model, coefficients(model, free), *data, ends.interior)
         return Faults(own.spike | spike, own.collapsed & ~spike)
@@ -58,7 +83,7 @@ class Vetting(NamedTuple):
 
     def conclude(self, ends: End, origins: Any) -> Findings:
         """`verdict.conclude` on the ends that can be answers, with their parts in order."""
-        model, xp, unit = self.task.model, namespace(ends), self.block.weight_unit
+        model, xp, unit = self.model, namespace(ends), self.block.weight_unit
         spike, collapsed = self.faults(self.block.rows, ends)
         reached = xp.isfinite(ends.loss)
         no_other = (spike & reached).any(axis=1) & ~(reached & ~spike).any(axis=1)
@@ -68,12 +93,11 @@ class Vetting(NamedTuple):
         merged = xp.isfinite(simpler) & (simpler < loss.min(axis=1) + HIGHER)
         loss = xp.where(merged[:, None] == collapsed, loss, np.inf)
         sound = ends._replace(loss=loss, interior=ends.interior & xp.isfinite(loss) & ~spike & ~collapsed)
-        sound = self._ordered(sound) if model.has_parts else sound
-        findings = conclude(self.task, self.problem, sound, origins, self.home, unit)
+        sound = self._ordered(sound) if self.orders_parts else sound
+        findings = self.verdict(sound, origins)
 
-        found, size = findings.estimates, len(model.domains)
-        parameters = coefficients(model, [found.unconstrained[:, i] for i in range(size)])
-        improper = xp.isfinite(found.objective) & xp.logical_not(model.allows(parameters))
+        found, size = findings.estimates, self.home.shape[1]
+        improper = xp.isfinite(found.objective) & xp.logical_not(self.allows(findings))
         status = xp.where(no_other, Status.boundary, xp.where(merged, Status.not_identified, found.status))
         status = xp.where(improper, Status.not_converged, status).astype(np.int8)
         changed = no_other | merged | improper
@@ -102,7 +126,7 @@ class Vetting(NamedTuple):
         xp, size = namespace(ends), ends.position.shape[-1]
         columns = variables([ends.position[..., i] for i in range(size)])
         pinned = [self.problem.pinned[:, None, i] for i in range(size)]
-        moved = in_order(self.task.model, self._free(ends.position), pinned, columns)
+        moved = in_order(self.model, self._free(ends.position), pinned, columns)
         zero = xp.zeros_like(ends.loss)
         slopes = xp.stack(
             [xp.stack([jet.first.get(i, 0.0) + zero for i in range(size)], -1) for jet in moved], -2

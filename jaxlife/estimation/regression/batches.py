@@ -18,6 +18,7 @@ from jaxlife.execution import compilation
 from jaxlife.execution.devices import capacity, current_device, is_wide, on_the_host, padded_length
 from jaxlife.execution.kernels import as_chunk
 from jaxlife.execution.remote import run_all
+from jaxlife.numerics.buffers import roomy_empty
 from jaxlife.numerics.precision import float64
 from jaxlife.solver.regression.objective import RegressionTask
 from jaxlife.solver.regression.search import search
@@ -68,10 +69,8 @@ def _on_host(plan: RegressionPlan, kinds: Kinds, job: Job) -> Solution:
 def _on_device(room: int, plan: RegressionPlan, kinds: Kinds, job: Job) -> Solution:
     (count, size), (own, width, _) = job.columns.lower.shape, job.terms.shape
     length, searching = padded_length(size, tight=True), job.start is None and not plan.unimodal
-    terms = job.terms
-    if terms.shape != (shape := (1 if own == 1 else room, width, length)):
-        terms = np.zeros(shape)
-        terms[:own, :, :size] = job.terms
+    terms = roomy_empty((1 if own == 1 else room, width, length), float, 0)
+    terms[:own, :, :size], terms[:own, :, size:], terms[own:] = job.terms, 0.0, 0.0
     columns = jax.tree.map(lambda column: as_chunk(column, room, length), job.columns)
     start = None if job.start is None else np.resize(job.start, (room, job.start.shape[1]))
     static = plan.goal(kinds, length, start is not None, searching), kinds, is_wide()
@@ -98,4 +97,4 @@ def _whole_search(static: tuple[Goal, Kinds, bool], job: Job, shape: Any, pinned
     findings = search(
         goal, functools.partial(compiled_climbs, (goal.task, wide)), ground, pinned, hint, job.start
     )
-    return (findings.estimates, ground.axes), findings.beaten
+    return (findings.estimates, ground.axes), findings.beaten | findings.doubtful

@@ -16,7 +16,7 @@ from jaxlife.solver.regression.search import problem_on, search
 from jaxlife.solver.regression.table import Ground, of_sets
 from jaxlife.solver.rows import put, take
 from jaxlife.solver.status import Status
-from jaxlife.solver.verdict import Findings
+from jaxlife.solver.verdict import FAR, Findings
 
 _FLAT = 1e-4  # curvature, in log-likelihood per squared coordinate
 _NOTABLE = 0.05  # of the largest movement
@@ -30,11 +30,11 @@ def solve(plan: RegressionPlan, ground: Ground, start: np.ndarray | None = None)
         rows = ground.residual
         goal = plan.goal(rows.kinds, rows.time.shape[1], start is not None, searching)
         hint = hints_for(plan.family, rows, ~np.isnan(ground.axes.centre)) if searching else None
-        return search(goal, plan.runner(searching and not plan.unimodal), ground, plan.pinned, hint, start)
+        return search(goal, plan.runner(), ground, plan.pinned, hint, start)
 
     searching = start is None and not plan.unimodal
     findings = explore(plan, ground, searching)
-    unsure = findings.doubtful & findings.beaten & ~(findings.diagnosis.stationary & plan.unimodal)
+    unsure = findings.doubtful & ~(findings.diagnosis.stationary & plan.unimodal)
     if start is None and not (searching and plan.thorough) and (rest := np.flatnonzero(unsure)).size:
         again = explore(replace(plan, thorough=True), of_sets(ground, rest), True)
         lost = findings.estimates.converged[rest] & ~again.estimates.converged
@@ -85,7 +85,7 @@ def _escape(plan: RegressionPlan, ground: Ground, findings: Findings, named: np.
     flat, away = axes[:, np.abs(curvatures) < _FLAT], (position - findings.home)[0]
     heading = flat @ (flat.T @ away)
     if not np.abs(heading[size:]).max(initial=0.0) > _NOTABLE * max(np.abs(heading).max(), 1.0):
-        if named.any():
+        if named.any() and np.abs(away[size:]).max(initial=0.0) < max(FAR, np.abs(away[:size]).max()):
             return named
         heading = away
     movement = in_users_terms(plan, ground.axes, position)[1][0] @ heading / _reach(ground, size)

@@ -130,11 +130,14 @@ class Profiles:
 
     def walk(self, route: Route, critical: np.ndarray) -> Limits:
         """The values at which the root of the deviance is `critical`."""
-        unit = self.solution.axes.weight_unit
+        unit, one_peak = (
+            self.solution.axes.weight_unit,
+            self.plan.unimodal or self.plan.predictors.model.may_spike,
+        )
         terrain = Terrain(
             self.plan.task.model,
             np.zeros(len(unit)),
             self.table.weight.sum(axis=1) * unit,
-            self.plan.unimodal,
+            one_peak,
         )
         return walk_out(terrain, self.solution.estimates, route, critical)

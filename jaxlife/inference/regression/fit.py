@@ -328,7 +328,9 @@ class RegressionFit(Displayed):
         self._require_curve("residuals")
         return residuals.residuals(self._fitted, kind)
 
-    def gof(self, *, n_boot: int = 999, seed: int = 0, resolution: float | None = None) -> pd.DataFrame:
+    def gof(
+        self, *, n_boot: int = 999, seed: int = 0, resolution: float | None = None, classical: bool = False
+    ) -> pd.DataFrame:
         """`Fit.gof` of the Cox-Snell residuals against the unit exponential.
 
         >>> fit = jl.regress("weibull", [9, 14, 20, 31, 2, 3, 5, 6], {"oil": ["new"] * 4 + ["old"] * 4})
@@ -343,7 +345,8 @@ class RegressionFit(Displayed):
             p_value, replicates = residuals.p_values(self._fitted, observed, n_boot, seed, grid)
             if replicates.keys() & {"not_converged", "invalid_data"}:
                 warn_of_replicates(replicates)
-        return goodness.tests_table(self.family.name, observed, p_value, replicates)
+        seen = residuals.residual_sample(self._fitted) if classical else None
+        return goodness.tests_table(self.family.name, observed, p_value, replicates, seen)
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the fit with its data, formulas and levels as JSON, for `jaxlife.load`.

@@ -23,8 +23,9 @@ from jaxlife.inference.replicates import count_statuses
 from jaxlife.inference.rounding import Grid
 from jaxlife.solver.climb import from_origins
 from jaxlife.solver.coordinates import coefficients
-from jaxlife.solver.regression.search import problem_on, verdict
+from jaxlife.solver.regression.search import problem_on
 from jaxlife.solver.regression.table import Table
+from jaxlife.solver.regression.vetting import verdict
 from jaxlife.solver.rows import Rows, has_failed, take
 
 Result = TypeVar("Result")

@@ -118,6 +118,13 @@ class Specification:
             )
 
 
+def has_covariates(covariates: Any, formula: Any, effect: Any, ancillary: Any = None) -> bool:
+    """Whether a call asks for a regression. Its other options are never silently passed over."""
+    if covariates is None and (formula, effect, ancillary) != (None, "aft", None):
+        raise ValueError("formula, effect and ancillary describe a regression, so they need covariates=.")
+    return covariates is not None
+
+
 def learned_design(frame: Frame, formula: str | None, ancillary: Any) -> tuple[Design, np.ndarray]:
     """The design for a user's arguments, and its matrix."""
     if not isinstance(ancillary, Mapping | None):

@@ -47,7 +47,17 @@ def message_for(specification: Specification, observed: Observed, estimates: Est
             f"The coefficients are not identified: {' and '.join(names + terms)} can change with no effect "
             "on the likelihood, and the values shown are one point on that ridge. Leave a term out."
         )
-    message, domains = explain(whole, estimates), specification.plan.predictors.model.domains
+    model = specification.plan.predictors.model
+    if estimates.status == Status.boundary and model.may_spike and not estimates.direction.any():
+        return (
+            "No maximum was found but a degenerate spike, where a threshold meets a failure or a part "
+            "shrinks onto a few. The values shown are where the search stopped. Fix the threshold, or use "
+            "fewer parts."
+        )
+    if estimates.status == Status.not_converged and model.requirements and specification.design.ancillary:
+        needs = " and ".join(model.requirements)
+        return f"No maximum was found, given that for every row {needs}. Use fewer knots or ancillary terms."
+    message, domains = explain(whole, estimates), model.domains
     logs = np.array([not (domain.real or domain.closed) for domain in domains])
     if estimates.converged and (logs & (np.abs(estimates.unconstrained[:size]) > LARGEST_LOG)).any():
         message += (
@@ -126,6 +136,8 @@ def how_to_read(fitted: Fitted) -> list[str]:
     notes = [
         f"{effect.meaning} The parameters are those where every term is 0{f' and {bases}' * bool(bases)}."
     ]
+    if not specification.plan.predictors.centring_is_free:
+        notes.append("This family cannot take up a shift in a term, so centring a covariate changes the fit.")
     for name in design.ancillary:
         domain = specification.plan.predictors.model.domains[specification.whole_index(name)]
         form = (

@@ -15,6 +15,7 @@ import numpy as np
 
 from jaxlife.catalogue.compose import unclashed
 from jaxlife.catalogue.family import Family
+from jaxlife.catalogue.placing import uncapped
 from jaxlife.catalogue.units import drift_terms
 from jaxlife.chains.model import POSITIVE, Model
 from jaxlife.chains.scales import Scale
@@ -87,7 +88,7 @@ class Predictors:
     @classmethod
     def of(cls, family: Family, effect: str, width: int, ancillary: dict[str, int]) -> "Predictors":
         """The predictors for `width` terms of the effect, and so many on each named parameter."""
-        names = names_of(family)
+        names, family = names_of(family), without_cap(family)
         pinned, (drift, exact) = tuple(map(names.index, family.fixed)), _drift(family, effect)
         free = tuple(None if i in pinned else term for i, term in enumerate(drift))
         widths, positions = (width, *ancillary.values()), tuple(map(names.index, ancillary))
@@ -136,6 +137,12 @@ class Predictors:
         return [value + added[i] if i in added else value for i, value in enumerate(free)]
 
 
+@functools.lru_cache(maxsize=128)
+def without_cap(family: Family) -> Family:
+    """With covariates no single failure bounds a threshold, so it is searched for as any time is."""
+    return uncapped(family)
+
+
 def _moved(model: Model, drift: Drift, free: Sequence[Number], eta: Number) -> list[Number]:
     parameters = coefficients(model, free)
     return [
@@ -155,7 +162,7 @@ def _with_effect(model: Model, effect: str) -> Model:
 @functools.lru_cache(maxsize=128)
 def member_family(family: Family, effect: str, ancillary: tuple[int, ...]) -> Family:
     """The family of `Predictors.member_model`. A fixed parameter that has terms is free in it."""
-    base = definition(family)
+    base = definition(without_cap(family))
     names = (*base.names, *unclashed([EFFECTS[effect].ratio], base.names))
     model, recipe = _with_effect(base.model, effect), ("effect", effect, base.recipe)
     fixed = tuple(pair for pair in base.fixed if names.index(pair[0]) not in ancillary)

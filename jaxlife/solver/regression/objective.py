@@ -23,9 +23,9 @@ from jaxlife.solver.regression.effects import Predictors, Variables
 from jaxlife.solver.regression.table import Table, combined, of_sets, projected
 from jaxlife.solver.rows import take
 
-_CELLS = 2**14  # lanes times rows in one pass of NumPy, so that its temporaries stay in the cache
+CELLS = 2**14  # lanes times rows in one pass of NumPy, so that its temporaries stay in the cache
 _FUSED = 8  # with so few coordinates, one compiled loop over the rows beats a matrix product
-_PLAIN = Domain(-math.inf, math.inf, unit=Term(1.0))
+LINEAR = Domain(-math.inf, math.inf, unit=Term(1.0))  # a real number whose coordinate is linear in it
 
 
 class Probe(NamedTuple):
@@ -61,8 +61,8 @@ class RegressionTask(Task):
     @classmethod
     def of(cls, predictors: Predictors, optimizer: Optimizer) -> "RegressionTask":
         """The task of maximising the likelihood."""
-        domains = tuple(domain if domain.closed else _PLAIN for domain in predictors.model.domains)
-        coordinates = Model((), domains + (_PLAIN,) * sum(predictors.widths))
+        domains = tuple(domain if domain.closed else LINEAR for domain in predictors.model.domains)
+        coordinates = Model((), domains + (LINEAR,) * sum(predictors.widths))
         return cls(coordinates, optimizer=optimizer, predictors=predictors)
 
     @property
@@ -73,27 +73,35 @@ class RegressionTask(Task):
     def evaluate(self, rows: Table, problem: Problem, position: Any) -> Point:
         """The loss and two derivatives in each lane."""
         xp, length, lanes = namespace(position), rows.design.shape[2], position.shape[1]
-        group, block = (max(1, _CELLS // length), _CELLS) if xp is np else (lanes, length)
+        group = max(1, CELLS // length) if xp is np else lanes
         parts = [
-            self._in_lanes(rows, take(problem, slice(at, at + group)), position[:, at : at + group].T, block)
+            self._in_lanes(rows, take(problem, slice(at, at + group)), position[:, at : at + group].T)
             for at in range(0, lanes, group)
         ]
         joined = (xp.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
         return held_still(self, problem, Point(position, *joined))
 
-    def _in_lanes(self, table: Table, problem: Problem, position: Any, block: int) -> list[Any]:
+    def _in_lanes(self, table: Table, problem: Problem, position: Any) -> list[Any]:
         predictors, (rows, design, origin, step) = self.predictors, of_sets(table, problem.owner)
-        at, sums = At(design, origin, step, problem.centre, problem.pinned), []
-        for first in range(0, design.shape[2], block):
-            part, terms = take((rows, design), (..., slice(first, first + block)))
-            loss = functools.partial(_row_losses, predictors, part)
-            sums.append(_expanded(predictors, loss, at._replace(design=terms), position))
+        at = At(design, origin, step, problem.centre, problem.pinned)
+        sums = self.over_blocks(rows, at, position)
         if self.penalty is not None:
             penalty = functools.partial(self.penalty, predictors, problem.probe.numbers)
             sums.append(
                 _expanded(predictors, penalty, at._replace(design=problem.probe.row[..., None]), position)
             )
         return [functools.reduce(operator.add, each) for each in zip(*sums, strict=True)]
+
+    def over_blocks(self, rows: Any, at: At, position: Any) -> list[tuple]:
+        """`expanded_loss` of each block of rows."""
+        length = at.design.shape[2]
+        block = CELLS if namespace(position) is np else length
+        parts = (
+            take((rows, at.design), (..., slice(first, first + block))) for first in range(0, length, block)
+        )
+        return [
+            expanded_loss(self.predictors, own, at._replace(design=terms), position) for own, terms in parts
+        ]
 
     def loss(self, rows: Table, problem: Problem, position: Any) -> Any:
         """The loss alone."""
@@ -120,6 +128,11 @@ def member_logliks(predictors: Predictors, rows: Any, *arguments: Any) -> Number
 
 def _row_losses(predictors: Predictors, rows: Any, *arguments: Any) -> Number:
     return member_logliks(predictors, rows, *arguments) * -rows.weight
+
+
+def expanded_loss(predictors: Predictors, rows: Any, at: At, position: Any) -> tuple[Any, Any, Any]:
+    """The loss of some rows with its gradient and Hessian. Lanes come first only in `position`."""
+    return _expanded(predictors, functools.partial(_row_losses, predictors, rows), at, position)
 
 
 def _values(predictors: Predictors, at: At, position: Any) -> list[Any]:

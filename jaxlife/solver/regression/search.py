@@ -4,16 +4,19 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.chains.scales import Level
 from jaxlife.numerics.backend import namespace
 from jaxlife.solver import starts
-from jaxlife.solver.climb import End, Runner, from_origins
-from jaxlife.solver.coordinates import to_search, to_unconstrained
-from jaxlife.solver.objective import Problem, Task
-from jaxlife.solver.regression.effects import Predictors
+from jaxlife.solver.block import Block
+from jaxlife.solver.climb import Runner, from_origins
+from jaxlife.solver.coordinates import coefficients, to_search, to_unconstrained
+from jaxlife.solver.objective import Problem
+from jaxlife.solver.regression.effects import EFFECTS, Predictors
 from jaxlife.solver.regression.objective import RegressionTask
 from jaxlife.solver.regression.table import Axes, Ground, thinned
+from jaxlife.solver.regression.vetting import RegressionVetting
 from jaxlife.solver.search import Goal, scout
-from jaxlife.solver.verdict import Findings, conclude
+from jaxlife.solver.verdict import Findings
 
 _FULL_CLIMB = 4  # times the optimizer's own count of iterations
 
@@ -44,7 +47,9 @@ def search(goal: Goal, run: Runner, ground: Ground, pinned: Any, hint: Any, star
 
     central, best = starts.central_start(goal.start_rule, ground.spread), []
     # Where the means of the terms matter, least squares may put the baseline far from any good one.
-    guesses = [ground.guess] + [0 * ground.guess] * (not predictors.centring_is_free)
+    guesses = [ground.guess] + [0 * ground.guess] * (
+        not predictors.centring_is_free or predictors.model.may_spike
+    )
     if effort.candidates:
         pool = starts.candidates(central, ground.axes.centre, ground.spread, effort.candidates)
         pool = joined(pool, guesses[-1])
@@ -56,15 +61,27 @@ def search(goal: Goal, run: Runner, ground: Ground, pinned: Any, hint: Any, star
         hinted = xp.where(xp.isnan(hint), xp.stack(usual, axis=-1), hint)
         best.append(joined(to_search(predictors.model, hinted, problem.centre)[:, None], guesses[-1]))
     homes = xp.concatenate([joined(central[:, None], guess) for guess in guesses], axis=1)
-    home = homes[:, 0]
+    home, model = homes[:, 0], predictors.model
+    block = Block(ground.table, problem.centre, ground.spread, ground.axes.weight_unit)  # type: ignore[arg-type]
+    vetting = RegressionVetting(task, problem, block, home)
 
     origins = finalists = (
         homes if start is None else position_of(predictors, ground.axes, pinned, start, home)[:, None]
     )
     if effort.scattered or effort.stand_in:
-        offsets = starts.offsets(max(1, effort.scattered // len(guesses)), predictors.size)
-        around = [joined(central[:, None] + offsets, guess) for guess in guesses]
-        scouted, sources = scout(goal, run, table, problem, xp.concatenate(around + best, axis=1), home)
+        own = starts.scattered(goal.scatter, ground.spread, central, max(1, effort.scattered // len(guesses)))
+        around = [joined(own, guess) for guess in guesses]
+        if predictors.effect != "aft" and not predictors.absorbs:
+            around.append(joined(_in_the_tail(predictors, ground, own, problem), ground.guess))
+        scouted, sources = scout(
+            goal,
+            run,
+            table,
+            problem,
+            xp.concatenate(around + best, axis=1),
+            home,
+            vetting.spikes if model.may_spike else None,
+        )
         if effort.stand_in:  # it may lack a rare level's failures, and send that coefficient to infinity
             sound = from_origins(run, table, problem, scouted, 1, 1e-2).interior[..., None]
             scouted = xp.where(sound, scouted, joined(scouted[..., : predictors.size], guesses[-1]))
@@ -73,17 +90,25 @@ def search(goal: Goal, run: Runner, ground: Ground, pinned: Any, hint: Any, star
             xp.concatenate([homes] * afresh + [each], axis=1) for each in (scouted, sources)
         )
     ends = from_origins(run, ground.table, problem, finalists, _FULL_CLIMB * task.optimizer.iterations)
-    return verdict(task, problem, ends, origins, home, ground.axes.weight_unit)
+    return (
+        vetting.conclude(ends, origins)
+        if model.may_spike or model.requirements
+        else vetting.verdict(ends, origins)
+    )
 
 
-def verdict(task: Task, problem: Problem, ends: End, origins: Any, home: Any, unit: Any) -> Findings:
-    """The usual verdict, in the coordinates."""
-
-    def as_they_are(task: Task, problem: Problem, position: Any, inverse: Any) -> tuple[Any, Any]:
-        free = namespace(position).isnan(problem.pinned).T
-        return position, inverse * (free[:, None] & free)
-
-    return conclude(task, problem, ends, origins, home, unit, as_they_are)
+def _in_the_tail(predictors: Predictors, ground: Ground, own: Any, problem: Problem) -> Any:
+    """Starts moved in time, so that the baseline meets the data once the mean of eta has shifted it."""
+    xp, model, terms = namespace(own), predictors.model, predictors.slices[0]
+    mean_eta = -(ground.guess * ground.axes.step * ground.axes.origin)[:, terms].sum(axis=1, keepdims=True)
+    columns, centre = [own[..., i] for i in range(predictors.size)], problem.centre[:, None]
+    parameters = coefficients(model, to_unconstrained(model, columns, centre, problem.pinned[:, None]))
+    there, middle = (
+        model.log_quantile(parameters, Level(EFFECTS[predictors.effect].scale, level + 0 * columns[0]))
+        for level in (-mean_eta, 0.0)
+    )
+    moved = to_unconstrained(model, columns, centre + middle - there, problem.pinned[:, None])
+    return to_search(model, xp.stack(moved, axis=-1), centre)
 
 
 def position_of(predictors: Predictors, axes: Axes, pinned: Any, given: Any, home: Any) -> Any:

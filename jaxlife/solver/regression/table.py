@@ -13,7 +13,7 @@ from jaxlife.solver.rows import Rows, telling_weights, typical_time
 
 COLLINEAR = 1e-14  # the least share of a term's variance that the others may leave unexplained
 _CONSTANT = 1e-14
-_AT_ONCE = 2**13
+_FEW_TERMS = 8  # products with so few are written out, and fuse into whatever reads them
 
 
 class Table(NamedTuple):
@@ -93,14 +93,14 @@ def prepare(predictors: Predictors, rows: Rows, terms: Any, usable: Any = True) 
 def combined(design: Any, coefficients: Any) -> Any:
     """The linear predictor (lanes, rows), from a design of one data set or of each lane."""
     xp = namespace(design, coefficients)
-    if xp is not np and design.shape[1] <= 8:  # this fuses into whatever reads it
+    if xp is not np and design.shape[1] <= _FEW_TERMS:
         return sum((design[:, j] * coefficients[:, j, None] for j in range(design.shape[1])), 0.0)
     return coefficients @ design[0] if len(design) == 1 else (coefficients[:, None] @ design)[:, 0]
 
 
 def projected(design: Any, values: Any) -> Any:
     """Each term's sum of products with `values`, of shape (lanes, terms)."""
-    if namespace(design, values) is not np and design.shape[1] <= 8:
+    if namespace(design, values) is not np and design.shape[1] <= _FEW_TERMS:
         return (design * values[:, None]).sum(axis=2)
     return values @ design[0].T if len(design) == 1 else (design @ values[..., None])[..., 0]
 
@@ -140,13 +140,23 @@ def _whitened(predictors: Predictors, terms: Any, counted: Any) -> tuple[Any, An
     xp, width = namespace(terms, counted), terms.shape[1]
     terms, mean, size = standardised(terms, counted, centred_terms(predictors))
     owner = np.repeat(np.arange(len(predictors.widths)), predictors.widths)
-    gram = xp.where(owner[:, None] == owner, terms @ xp.swapaxes(terms, 1, 2), 0.0)
-    gram = gram / counted.sum(axis=1)[:, None, None]
-    mixing = _inverse_root(gram) * (owner[:, None] == owner) if width else gram
+    same, count = owner[:, None] == owner, counted.sum(axis=1)[:, None, None]
+
+    def mixing_for(gram: Any) -> Any:
+        return _inverse_root(xp.where(same, gram / count, 0.0)) * same if width else gram
+
     if xp is np:
-        for at in range(0, terms.shape[2], _AT_ONCE):
-            terms[..., at : at + _AT_ONCE] = mixing.swapaxes(1, 2) @ terms[..., at : at + _AT_ONCE]
+        # Products this small stay in the cache, and are not worth waking the threads of BLAS for.
+        size_at_once = max(512, 2**18 // max(1, width) ** 2)
+        blocks = [terms[..., at : at + size_at_once] for at in range(0, terms.shape[2], size_at_once)]
+        mixing = mixing_for(sum(block @ block.swapaxes(1, 2) for block in blocks))
+        for block in blocks:
+            block[:] = mixing.swapaxes(1, 2) @ block
+    elif 0 < width <= _FEW_TERMS:
+        mixing = mixing_for(xp.stack([projected(terms, terms[:, j]) for j in range(width)], axis=1))
+        terms = sum(terms[:, j, None] * mixing[:, j, :, None] for j in range(width))
     else:
+        mixing = mixing_for(terms @ xp.swapaxes(terms, 1, 2))
         terms = xp.swapaxes(mixing, 1, 2) @ terms
     return terms, mean, mixing / size[..., None], xp.maximum(terms.max(axis=2), -terms.min(axis=2))
 
