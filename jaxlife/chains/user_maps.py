@@ -110,11 +110,10 @@ def _cumhazard_by_slope(cdf: Callable[..., Any], H: Any, *values: Any) -> Any:
     """Past `_FAR`, the survival is S times the map's mean slope between G and 1."""
     far, (points, weights) = H > _FAR, np.polynomial.legendre.leggauss(3)
     depth = jnp.where(far, jnp.minimum(H, 40.0), 2 * _FAR)  # further out the mean is the slope at 1
-    mean = 0.0
-    for point, weight in zip(points.tolist(), weights.tolist(), strict=True):
-        at = depth - math.log((1 + point) / 2)
-        mean += weight / 2 * jax.jvp(lambda h: cdf(h, *values), (at,), (jnp.exp(at),))[1]
-    return jnp.where(far, H - jnp.log(mean), -jnp.log1p(-cdf(jnp.where(far, 1.0, H), *values)))
+    at = jnp.stack([jnp.where(far, 1.0, H), *(depth - math.log((1 + point) / 2) for point in points)])
+    heights, slopes = jax.vmap(lambda h: jax.jvp(lambda h: cdf(h, *values), (h,), (jnp.exp(h),)))(at)
+    mean = sum(float(weight) / 2 * slope for weight, slope in zip(weights, slopes[1:], strict=True))
+    return jnp.where(far, H - jnp.log(mean), -jnp.log1p(-heights[0]))
 
 
 def _fault(height: np.ndarray) -> str | None:

@@ -1,5 +1,6 @@
 """`simulate`: cut a study into chunks, and run those that are not done."""
 
+import collections
 import functools
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -7,6 +8,7 @@ from typing import Any
 
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import whole_number
+from jaxlife.estimation.plan import Plan
 from jaxlife.execution.remote import check_executor, run_all
 from jaxlife.simulation.censoring import implied_sizes
 from jaxlife.simulation.checkpoint import Checkpoint
@@ -79,18 +81,27 @@ def simulate(
     with progress_bar("replicates", design.reps * len(design.cells), progress) as advance:
         advance(sum(chunk.stop - chunk.first for chunk in done))
 
-        def keep(chunk: Chunk, outcomes: Outcomes) -> None:
-            if store:
-                store.save(chunk, outcomes)
-            done[chunk] = outcomes
-            advance(chunk.stop - chunk.first)
+        def keep(group: tuple[Chunk, ...], results: list[Outcomes]) -> None:
+            for chunk, outcomes in zip(group, results, strict=True):
+                if store:
+                    store.save(chunk, outcomes)
+                done[chunk] = outcomes
+                advance(chunk.stop - chunk.first)
 
-        # Threads that begin on different cells compile different kernels, and do not wait for the same one.
-        waiting = sorted((chunk for chunk in chunks if chunk not in done), key=lambda chunk: chunk.first)
+        waiting = _on_the_same_samples(design, [chunk for chunk in chunks if chunk not in done])
         run_all(functools.partial(run_chunk, design), waiting, executor, keep)
     outcomes = [concatenate([done[chunk] for chunk in cell]) for cell in plan]
     warn_of_left_out(outcomes)
     return Study(design, outcomes, isinstance(dist, list | tuple), not isinstance(estimator, str))
+
+
+def _on_the_same_samples(design: Design, chunks: list[Chunk]) -> list[tuple[Chunk, ...]]:
+    """Chunks in groups that are drawn once."""
+    groups = collections.defaultdict(list)
+    for chunk in chunks:
+        groups[design.cells[chunk.cell].case, design.cells[chunk.cell].n, chunk[1:]].append(chunk)
+    # Threads that take the estimators in opposite orders compile different kernels at once.
+    return [tuple(group[:: (-1) ** i]) for i, group in enumerate(groups.values())]
 
 
 def _chunk_size(design: Design, cell: int, chosen: int | None, remote: bool) -> int:
@@ -98,7 +109,8 @@ def _chunk_size(design: Design, cell: int, chosen: int | None, remote: bool) -> 
         return whole_number("chunk_size", chosen)
     if design.interval == "bootstrap":
         return _SLOW_CHUNK
-    (plan, length), started = plan_for(design, cell), design.start == "truth"
+    started = design.start == "truth"
     if remote:  # a process that only hands out work must not start JAX: it might be about to fork
-        return plan.sets_a_task(design.cells[cell].n, started)
+        return Plan.of(design.cells[cell].dist.family).sets_a_task(design.cells[cell].n, started)
+    plan, length = plan_for(design, cell)
     return max(part.stop - part.start for part in plan.slices(design.reps, length, started))

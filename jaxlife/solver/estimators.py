@@ -5,13 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxlife.chains.formulas.step import plain_cdf
 from jaxlife.data.columns import says_something
 from jaxlife.data.sample import Kinds, Sample, columns_in, kinds_of
 from jaxlife.errors import DataError
+from jaxlife.numerics.backend import namespace
 from jaxlife.numerics.elementary import exp
 from jaxlife.numerics.jet import Number
 from jaxlife.solver.likelihood import Curve, row_logliks
-from jaxlife.solver.ordering import ranked, spacings
+from jaxlife.solver.ordering import OrderStatistics, ranked, spacings
 from jaxlife.solver.quantile_fits import (
     Member,
     at_mean_ranks,
@@ -23,20 +25,27 @@ from jaxlife.solver.rows import Rows
 
 _MAX_EXPANDED = 20_000_000
 # An estimator as the weighted least squares on the cdf that it tends to: its log times, and their weights.
-Linearised = Callable[[Member, Rows], tuple[Any, Any]]
+Linearised = Callable[[Member, Rows, OrderStatistics], tuple[Any, Any]]
 
 
 def _as_given(rows: Rows) -> Rows:
     return rows
 
 
-def _squares(position: Callable[[Any, Any], Any], weighted: bool = False) -> Callable[[Curve, Rows], Number]:
-    def terms(curve: Curve, rows: Rows) -> Number:
-        p = position(rows.rank, rows.size)
-        gap = exp(curve(rows.time).logcdf()) - p
-        return gap * gap * (-1.0 / (p * (1 - p)) if weighted else -1.0)
+def _at_positions(position: Callable[[Any, Any], Any], weighted: bool = False) -> Callable[[Rows], Rows]:
+    """Rows with their plotting positions in `rank` and their factors in `size`, so one kernel suits all."""
 
-    return terms
+    def arrange(rows: Rows) -> Rows:
+        rows = ranked(rows)
+        p = position(rows.rank, rows.size)
+        return rows._replace(rank=p, size=1 / (p * (1 - p)) if weighted else namespace(p).ones_like(p))
+
+    return arrange
+
+
+def _squares(curve: Curve, rows: Rows) -> Number:
+    gap = plain_cdf(curve(rows.time)) - rows.rank
+    return gap * gap * -rows.size
 
 
 def _anderson_darling(curve: Curve, rows: Rows) -> Number:
@@ -46,17 +55,17 @@ def _anderson_darling(curve: Curve, rows: Rows) -> Number:
 
 def _right_tail_anderson_darling(curve: Curve, rows: Rows) -> Number:
     state, p = curve(rows.time), (rows.rank - 0.5) / rows.size
-    return 2.0 * (exp(state.logcdf()) + (1 - p) * state.logsf()) - 0.5
+    return 2.0 * (plain_cdf(state) + (1 - p) * state.logsf()) - 0.5
 
 
 def _on_the_cdf(weight: Callable[[Any], Any]) -> Linearised:
-    return lambda member, rows: (rows.time, weight(rows.rank / (rows.size + 1)))
+    return lambda member, rows, order: (order.time, weight(order.rank / (order.size + 1)))
 
 
 def _on_quantiles(of_log_time: bool) -> Linearised:
     """A residual in a quantile is one in the cdf, over the density there."""
 
-    def linearised(member: Member, rows: Rows) -> tuple[Any, Any]:
+    def linearised(member: Member, rows: Rows, order: OrderStatistics) -> tuple[Any, Any]:
         time = member.log_quantile(rows.rank)
         return time, exp(-2.0 * (member(time).logpdf() + rows.size + (time if of_log_time else 0.0)))
 
@@ -73,28 +82,18 @@ class Estimator(NamedTuple):
     takes_suspensions: bool = False
 
 
+_EVENLY, _BY_BOTH_TAILS = _on_the_cdf(lambda p: 1.0), _on_the_cdf(lambda p: 1 / (p * (1 - p)))
 ESTIMATORS = {
     "mle": Estimator("maximum likelihood", row_logliks, _as_given, None, True),
     "mps": Estimator("maximum product of spacings", row_logliks, spacings, None, True),
-    "ls": Estimator("least squares", _squares(lambda i, n: i / (n + 1)), ranked, _on_the_cdf(lambda p: 1.0)),
+    "ls": Estimator("least squares", _squares, _at_positions(lambda i, n: i / (n + 1)), _EVENLY),
     "wls": Estimator(
-        "weighted least squares",
-        _squares(lambda i, n: i / (n + 1), True),
-        ranked,
-        _on_the_cdf(lambda p: 1 / (p * (1 - p))),
+        "weighted least squares", _squares, _at_positions(lambda i, n: i / (n + 1), True), _BY_BOTH_TAILS
     ),
     "cvm": Estimator(
-        "minimum Cramer-von Mises distance",
-        _squares(lambda i, n: (i - 0.5) / n),
-        ranked,
-        _on_the_cdf(lambda p: 1.0),
+        "minimum Cramer-von Mises distance", _squares, _at_positions(lambda i, n: (i - 0.5) / n), _EVENLY
     ),
-    "ad": Estimator(
-        "minimum Anderson-Darling distance",
-        _anderson_darling,
-        ranked,
-        _on_the_cdf(lambda p: 1 / (p * (1 - p))),
-    ),
+    "ad": Estimator("minimum Anderson-Darling distance", _anderson_darling, ranked, _BY_BOTH_TAILS),
     "rtad": Estimator(
         "minimum right-tail Anderson-Darling distance",
         _right_tail_anderson_darling,

@@ -1,28 +1,18 @@
-"""Generators' formulas, written once for JAX and for mpmath. The first 25 are those of R's packages."""
-
-from types import SimpleNamespace
+"""The names that a generator's formula may use, in JAX and in mpmath."""
 
 import jax.numpy as jnp
 import mpmath as mp
+from jax import lax
 from jax.scipy import special
 
-_SHARED = ("exp", "log", "sin", "cos", "tan", "sqrt", "tanh", "pi")
-JAX = SimpleNamespace(
-    **{name: getattr(jnp, name) for name in (*_SHARED, "arctan", "arcsin", "arccos")},
-    gammainc=special.gammainc,
-    betainc=special.betainc,
-    erf=special.erf,
-    ndtr=special.ndtr,
-    i0=special.i0,
-)
-MPMATH = SimpleNamespace(
-    **{name: getattr(mp, name) for name in _SHARED},
-    erf=mp.erf,
-    ndtr=mp.ncdf,
-    i0=lambda x: mp.besseli(0, x),
-    arctan=mp.atan,
-    arcsin=mp.asin,
-    arccos=mp.acos,
-    gammainc=lambda a, x: mp.gammainc(a, 0, x, regularized=True),
-    betainc=lambda a, b, x: mp.betainc(a, b, 0, x, regularized=True),
-)
+_SHARED = ("exp", "log", "sin", "cos", "tan", "pi")
+JAX = {name: getattr(jnp, name) for name in _SHARED} | {
+    name: getattr(special, name) for name in ("gammainc", "betainc", "erf", "ndtr")
+}
+JAX["repeated"] = lambda function, x: lax.fori_loop(0, 2, lambda _, y: function(y), x)
+MPMATH = {name: getattr(mp, name) for name in (*_SHARED, "erf")} | {
+    "gammainc": lambda a, x: mp.gammainc(a, 0, x, regularized=True),
+    "betainc": lambda a, b, x: mp.betainc(a, b, 0, x, regularized=True),
+    "ndtr": mp.ncdf,
+    "repeated": lambda function, x: function(function(x)),
+}

@@ -11,7 +11,7 @@ from scipy import special, stats
 
 import jaxlife as jl
 from jaxlife.inference import replicates
-from jaxlife.simulation import run
+from jaxlife.simulation import chunks, run
 from jaxlife.simulation.targets import Targets
 
 WEIBULL, EXPONENTIAL = jl.Weibull(1.5, 2.0), jl.Exponential(2.0)
@@ -91,6 +91,24 @@ def test_targets_are_functions_of_each_fit():
     assert each.se_R.mean() == pytest.approx(each.R.std(), rel=0.12)
     sent = pickle.loads(pickle.dumps(Targets.checked(targets, [WEIBULL])))
     assert [target.broadcasts for target in sent.each] == [True, False, True]
+
+
+def test_a_study_fits_as_a_batch_does(monkeypatch):
+    """Its sizes and its least-squares estimators share one kernel, and here its sandwich is compiled."""
+    monkeypatch.setattr(chunks, "_MANY_ROWS", 0)
+    drawn, draw = [], chunks.draw_rows
+    monkeypatch.setattr(chunks, "draw_rows", lambda *a: drawn.append((a[1].n, found := draw(*a))) or found)
+    study = jl.simulate(WEIBULL, [33, 70], reps=20, estimator=["cvm", "wls"]).replicates
+    assert len(drawn) == 2
+    for n, (rows, _) in drawn:
+        for name in ("cvm", "wls"):
+            times = np.exp(np.asarray(rows.time)[:20, :n])
+            expected, columns = (
+                jl.fit_batch(jl.Weibull, times, estimator=name).to_frame(),
+                ["shape", "se_scale"],
+            )
+            found = study[(study.n == n) & (study.estimator == name)]
+            assert found[columns].to_numpy() == pytest.approx(expected[columns].to_numpy(), rel=1e-6)
 
 
 def test_the_device_path_gives_the_same_study(monkeypatch):

@@ -14,6 +14,7 @@ import numpy as np
 
 from jaxlife.chains.formulas.algebra import factors_of
 from jaxlife.chains.formulas.nodes import Node
+from jaxlife.chains.formulas.sines import sin
 from jaxlife.chains.terms import Coefficient
 from jaxlife.numerics import elementary
 from jaxlife.numerics.backend import namespace
@@ -28,7 +29,6 @@ from jaxlife.numerics.ratios import (
     atan_ratio,
     log1p_ratio,
     normal_logit_ratio,
-    sin,
     sin_ratio,
 )
 

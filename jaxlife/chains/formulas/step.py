@@ -34,6 +34,16 @@ class Curves(NamedTuple):
     cumhazard_error: Node
     growth_error: Node
     density_error: Node
+    cdf: Node  # ZERO unless it was written, and keeps its digits
+
+
+class _WithCdf(Deferred):
+    cdf: Callable[[], Number] | None = None
+
+
+def plain_cdf(state: State) -> Number:
+    """F itself. A formula for it spares the way round by both tails."""
+    return state.cdf() if isinstance(state, _WithCdf) and state.cdf else elementary.exp(state.logcdf())
 
 
 @dataclass(frozen=True)
@@ -63,13 +73,16 @@ class Formula(UsersStep):
                 (value_of(direct) != value_of(direct)) & (value_of(read("logsf")[0]) > -1), quotient, direct
             )
 
-        return Deferred(
+        result = _WithCdf(
             level,
             logpdf=lambda: read("logpdf")[0] + time.log_slope,
             logcdf=lambda: Level(self.writes, read("level")[0]).logcdf(),
             logsf=lambda: read("logsf")[0],
             log_hazard=log_hazard,
         )
+        if _curves(self.program, self.outputs).cdf != ZERO:
+            result.cdf = lambda: read("cdf")[0]
+        return result
 
     def curve(self, value: Any, *coefficients: Coefficient) -> tuple[Any, Any]:
         """Unchecked, since even a rough value tells a root finder which way to go."""
@@ -77,7 +90,7 @@ class Formula(UsersStep):
 
     @property
     def may_lose_digits(self) -> bool:
-        return any(error != ZERO for error in _curves(self.program, self.outputs)[3:])
+        return any(error != ZERO for error in _curves(self.program, self.outputs)[3:6])
 
 
 def formula_step(written: Node, rewriter: Rewriter, count: int, is_cdf: bool) -> Formula:
@@ -88,7 +101,8 @@ def formula_step(written: Node, rewriter: Rewriter, count: int, is_cdf: bool) ->
     hazard = divide(rise, exact(subtract(1.0, written))) if is_cdf else rise
     density = rise if is_cdf else multiply(rise, exp(multiply(-1.0, cumhazard)))
     curves = [cumhazard, divide(hazard, cumhazard), density]
-    return Formula(symbols(count), *flattened([*curves, *map(rounding_error, curves)]))
+    cdf = exact(written) if is_cdf and rounding_error(exact(written)) == ZERO else ZERO
+    return Formula(symbols(count), *flattened([*curves, *map(rounding_error, curves), cdf]))
 
 
 @functools.lru_cache(maxsize=256)
@@ -120,6 +134,9 @@ class _Reading:
     def logpdf(self) -> tuple:
         value = self._log(self._curves.density)
         return (self._checked(value, self._curves.density_error, value),)
+
+    def cdf(self) -> tuple:
+        return (self._at.plain(self._curves.cdf),)
 
     def logsf(self) -> tuple:
         """Its error is judged as that of S is, since a tiny H that has lost its digits leaves S = 1."""
