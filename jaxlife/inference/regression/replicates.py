@@ -101,6 +101,14 @@ def _from_the_fit(fitted: Fitted, grid: Grid | None) -> Draw:
     units = np.repeat(
         np.arange(len(sample)), (sample.weights * says_something(columns_in(sample))).astype(int)
     )
+    # In a fixed order, so that a seed gives the same limits however the rows are arranged.
+    keys = (
+        *fitted.specification.design.matrix(fitted.observed.frame),
+        sample.entry,
+        sample.upper,
+        sample.lower,
+    )
+    units = units[np.lexsort([key[units] for key in keys])]
     seen, design = take((table.rows, table.design), (..., units))
     model = plan.predictors.member_model
     parameters = coefficients(model, member_values(plan, fitted.solution, design))
