@@ -70,6 +70,7 @@ def threshold_starts(base: Family, spread: Spread, dice: Dice) -> list[Any]:
 
     # At home the first failure is past the threshold by a quarter of its distance from the middle.
     logit = dice.between(-4.0, 4.0) - xp.log(xp.expm1(xp.minimum(lead, 1.0)) / 4)
+    logit = dice.apart * logit - (1 - dice.apart) * 10.0  # one start is all but at 0
     log_gap = log_sigmoids(logit)[1]
     logs = [log_excess(xp.maximum(lead + spread.sd * score, 0.0)) for score in _SCORES]
     mean = sum(logs) / len(logs)

@@ -34,7 +34,7 @@ def threshold(base: Family | str) -> Family:
     inner = placing.uncapped(as_family(base))
     family, hint = extend("threshold", inner, {"threshold": _THRESHOLD}, lambda t: ()), definition(inner).hint
     model = model_of(family)
-    scatter = placing.scatter_of(placing.threshold_starts, inner, 5 + placing.scouts_for(inner))
+    scatter = placing.scatter_of(placing.threshold_starts, inner, 6 + placing.scouts_for(inner))
     return redefined(
         family,
         model=Model((Threshold(symbols(1)), *model.chain), model.domains),
@@ -112,7 +112,7 @@ def _joined(
     def hint(times: np.ndarray) -> dict[str, float]:
         return {name: value for suggest in suggestions for name, value in suggest(times).items()}
 
-    count = (16 if weights else 8) * (len(parts) - 1) + sum(map(placing.scouts_for, parts))
+    count = (32 if weights else 12) * (len(parts) - 1) + sum(map(placing.scouts_for, parts))
     scatter = placing.scatter_of(rule, parts, count)
     joined = Definition(
         tuple(names),

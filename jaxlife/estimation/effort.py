@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.data.sample import Kinds
-from jaxlife.distributions.definition import Spread, definition
+from jaxlife.distributions.definition import Spread, definition, model_of
 from jaxlife.solver.objective import Task
 from jaxlife.solver.search import Effort, Goal
 from jaxlife.solver.starts import central_start
@@ -19,7 +19,7 @@ def start_count(family: Family, thorough: bool = True) -> int:
     """How many scouts set out from around home."""
     free, scatter = len(family.parameters), definition(family).scatter
     if scatter and free:
-        return scatter.scouts * (8 if thorough else 1)
+        return scatter.scouts * (6 if thorough else 1)
     return (
         {0: 1, 1: 8, 2: 16, 3: 48}.get(free, 48 * free)
         if thorough
@@ -48,6 +48,8 @@ def full_search(family: Family, kinds: Kinds, length: int, thorough: bool) -> Ef
         return Effort(count, *screening, small, False, 3, 3 if small else 6)
     size = 16 if length <= 128 else 32 if length <= 512 else 64
     # Intervals and entry times do not average as well as single times do.
+    # Nor does a cluster of a few failures, which one part of several may rest on.
+    size *= 4 if model_of(family).has_parts else 1
     size *= 2 if kinds.bounded or kinds.truncated or kinds.cut else 1
     screening = (CANDIDATES // 3, count // 2) if lost or family.fixed else (0, 0)
     return Effort(count, *screening, size if 2 * size <= length else 0, True, 2, 2)

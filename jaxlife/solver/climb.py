@@ -15,7 +15,7 @@ import numpy as np
 from jax import lax
 
 from jaxlife.numerics.backend import namespace
-from jaxlife.solver.convergence import Point, judge, largest, tolerances, total
+from jaxlife.solver.convergence import Point, judge, largest, on_a_spike, tolerances, total
 from jaxlife.solver.objective import Problem, Task
 from jaxlife.solver.optimizers import Progress
 from jaxlife.solver.rows import Rows, take
@@ -165,6 +165,8 @@ def _step(
     progress = Progress(previous, trial, accepted, best, verdict, loss_alone, weight, queue.slack)
     following, memory, stuck = task.optimizer.propose(climbs.memory, progress)
     finished = verdict.settled | stuck | ~xp.isfinite(best.loss) | (largest(xp.abs(best.position)) > EDGE)
+    if task.model.may_spike:
+        finished |= ~verdict.interior & on_a_spike(task.model, best)
 
     position = best.position + xp.where(verdict.interior, verdict.step, 0.0)
     loss, steps = best.loss - xp.where(verdict.interior, verdict.gain, 0.0), climbs.steps + 1

@@ -4,6 +4,7 @@ The last axis of every array runs over lanes.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -200,6 +201,20 @@ def at_closed_end(model: Model, position: Any, gradient: Any, curvature: Any = 0
     capped = np.array([domain.capped for domain in model.domains])[:, None]
     top = capped | np.array([domain.closed_above for domain in model.domains])[:, None]
     limits = tolerances(position.dtype)
-    spent = (abs(gradient) < 10 * limits.aim_gain) | (capped & (position > 0) & (abs(gradient) < limits.gain))
+    spent = abs(gradient) < 10 * limits.aim_gain
+    if capped.any():
+        # Once the gap is mere rounding, even the slope of a spike fades.
+        xp, rounding = namespace(position), -math.log(np.finfo(position.dtype).eps)
+        level = abs(gradient) <= limits.gain * xp.exp(xp.minimum(rounding - position, 0.0))
+        spent = xp.where(capped & (position > 0), level, spent)
     near = (closed & (position < -_NEAR_THE_END)) | (top & (position > _NEAR_THE_END))
     return near & (position * gradient <= 0) & spent & (abs(curvature) < 10 * limits.gain)
+
+
+def on_a_spike(model: Model, point: Point) -> Any:
+    """Whether a climb has gone so far up an unbounded likelihood that only rounding would stop it."""
+    eps = float(np.finfo(point.loss.dtype).eps)
+    sharp = largest(diagonal(point.hessian)) > eps**-1.1 * (1 + abs(point.loss))
+    if model.cap is None:
+        return sharp
+    return sharp | ((point.position[model.cap] > -math.log(eps)) & (point.gradient[model.cap] != 0))

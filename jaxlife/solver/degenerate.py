@@ -30,13 +30,13 @@ class Faults(NamedTuple):
     collapsed: Any  # two parts coincide, or one has vanished
 
 
-def log_width(part: Model, parameters: Sequence[Coefficient], like: Any) -> Any:
-    """The distance between the quartiles in log time."""
+def quartiles(part: Model, parameters: Sequence[Coefficient], like: Any) -> tuple[Any, Any]:
+    """The logs of the lower and the upper one. A part's width is the distance between them."""
     early, late = (
         part.log_quantile(parameters, Level(Scale.LOGIT, sign * np.log(3.0).item() + 0 * like))
         for sign in (-1, 1)
     )
-    return late - early
+    return early, late
 
 
 @np.errstate(all="ignore")
@@ -50,20 +50,29 @@ def faults_of_parts(
     """
     xp, none = namespace(parameters, log_time), peak & False
     spike, collapsed = none, none
+    latest = xp.where(failures > 0, log_time, -np.inf).max(axis=-1)
     enough = xp.maximum(_FEW_FAILURES, 2 * xp.sqrt(failures.sum(axis=-1)))
     for step, own, claimed in _divisions(model.chain, parameters, Level(Scale.LOG_TIME, log_time), failures):
         counts = expected = [each.sum(axis=-1) for each in claimed]
-        widths = [log_width(*member, 0 * own[0].value).mean(axis=-1) for member in step.members(own)]
+        spans = [quartiles(*member, 0 * own[0].value) for member in step.members(own)]
+        widths = [(late - early).mean(axis=-1) for early, late in spans]
+        # A part that lies beyond every failure is a cured fraction, whatever its width and weight.
+        present = [
+            (count > _VANISHING) | (early.min(axis=-1) < latest)
+            for count, (early, _) in zip(counts, spans, strict=True)
+        ]
         widest = functools.reduce(xp.maximum, (xp.where(xp.isfinite(each), each, 0.0) for each in widths))
         narrow = widest / _NARROWER
         if isinstance(step, Mixture):
             expected = [xp.exp(each).mean(axis=-1) for each in step.log_weights(own)]
-            for weight, count in zip(expected, counts, strict=True):
-                spike = spike | ((weight < _LEAST_WEIGHT) & (count < _FEW_FAILURES))
+            for weight, count, acts in zip(expected, counts, present, strict=True):
+                spike = spike | (acts & (weight < _LEAST_WEIGHT) & (count < _FEW_FAILURES))
         else:
             narrow = xp.minimum(narrow, _STEEPEST_MODE)
-        for width, count in zip(widths, counts, strict=True):
-            spike = spike | ((width < narrow) & (count < enough)) | (~peak & (width < _VANISHING * sd))
+        for width, count, acts in zip(widths, counts, present, strict=True):
+            spike = spike | (
+                acts & (((width < narrow) & (count < enough)) | (~peak & (width < _VANISHING * sd)))
+            )
         for i, j in itertools.combinations(range(len(counts)), 2):
             share = (expected[i] / (expected[i] + expected[j]))[..., None]
             contrast = abs(claimed[i] * (1 - share) - claimed[j] * share).sum(axis=-1)

@@ -18,7 +18,7 @@ from jaxlife.distributions.distribution import Distribution
 from jaxlife.numerics.elementary import log, sigmoids
 from jaxlife.numerics.jet import Number, where
 from jaxlife.solver.coordinates import coefficients
-from jaxlife.solver.degenerate import log_width
+from jaxlife.solver.degenerate import quartiles
 from jaxlife.solver.summaries import natural
 
 
@@ -86,7 +86,7 @@ def _rank(step: Joined, part: Model, free: Sequence[Any]) -> Any:
     parameters: list[Coefficient] = coefficients(part, free)
     zero, last = 0 * where(abs(free[0]) < np.inf, free[0], 0.0), part.chain[-1]
     if not isinstance(step, Mixture):
-        return -log_width(part, parameters, zero)
+        return operator.sub(*quartiles(part, parameters, zero))
     weibull = last == Relabel((), Scale.LOG_TIME, Scale.CLOGLOG)
     return part.log_quantile(parameters, Level(Scale.CLOGLOG if weibull else Scale.LOGIT, zero))
 

@@ -89,6 +89,8 @@ def explain(family: Family, result: Estimates, objective: str = "log-likelihood"
     passed_over = result.status in (Status.converged, Status.at_limit, Status.not_identified)
     if model_of(family).may_spike and objective == "log-likelihood" and passed_over:
         advice += _passed_over(model_of(family), result)
+    if model_of(family).has_parts and not result.converged and np.any(result.direction):
+        advice += " A part that has moved beyond all the failures is a cured fraction; see generators.cure."
     if model_of(family).is_users_own and result.status in (Status.boundary, Status.not_converged):
         advice += " A search also stops where a formula loses its digits; try expm1, log1p or from_cumhazard."
     return advice
@@ -131,7 +133,11 @@ def _structural_advice(family: Family, result: Estimates, objective: str) -> str
             "The parts are not identified: two of them coincide or one vanishes, so a family with a part "
             "fewer fits as well. The values shown are one of many such points. Use the simpler family."
         )
-    if np.isfinite(result.objective) and not is_proper(family, result.unconstrained):
+    if (
+        result.status == Status.not_converged
+        and np.isfinite(result.objective)
+        and not is_proper(family, result.unconstrained)
+    ):
         return (
             f"The best point found is no distribution, as {' and '.join(model.requirements)}: this curve is "
             "not monotone. Use fewer knots, move them, or try another scale."

@@ -93,11 +93,12 @@ class Vetting:
         merged = xp.isfinite(simpler) & (simpler < loss.min(axis=1) + HIGHER)
         loss = xp.where(merged[:, None] == collapsed, loss, np.inf)
         sound = ends._replace(loss=loss, interior=ends.interior & xp.isfinite(loss) & ~spike & ~collapsed)
+        sound = self._in_range(sound, collapsed)
         sound = self._ordered(sound) if self.orders_parts else sound
         findings = self.verdict(sound, origins)
 
         found, size = findings.estimates, self.home.shape[1]
-        improper = xp.isfinite(found.objective) & xp.logical_not(self.allows(findings))
+        improper = xp.isfinite(found.objective) & ~merged & ~no_other & xp.logical_not(self.allows(findings))
         status = xp.where(no_other, Status.boundary, xp.where(merged, Status.not_identified, found.status))
         status = xp.where(improper, Status.not_converged, status).astype(np.int8)
         changed = no_other | merged | improper
@@ -121,6 +122,15 @@ class Vetting:
             doubtful=xp.where(changed, model.has_parts, findings.doubtful),
             beaten=findings.beaten & ~changed,
         )
+
+    def _in_range(self, ends: End, collapsed: Any) -> End:
+        """Keep a weight from rounding to 1, and a threshold at its limit from passing the first failure."""
+        xp, domains = namespace(ends), self.task.model.domains
+        weights = np.array([domain.high == 1 and not domain.closed for domain in domains])
+        capped = np.array([domain.capped for domain in domains])
+        most = -0.85 * float(np.log(np.finfo(ends.loss.dtype).eps))
+        held = (collapsed[..., None] & weights[None, None]) | (ends.interior[..., None] & capped[None, None])
+        return ends._replace(position=xp.where(held, xp.minimum(ends.position, most), ends.position))
 
     def _ordered(self, ends: End) -> End:
         xp, size = namespace(ends), ends.position.shape[-1]
