@@ -210,6 +210,10 @@ class Model:
         safe = Level(level.scale, where(never, final - 1.0, level.value))
         return where(never, math.inf, run_backward(self.chain, parameters, safe).value)
 
+    def lower_end(self, parameters: Sequence[Coefficient]) -> Any:
+        """The bottom of the support."""
+        return self.chain[0].lower_end(*self.chain[0].coefficients(parameters))
+
     def upper_end(self, parameters: Sequence[Coefficient]) -> Any:
         """The top of the support."""
         return upper_end(self.chain, parameters)

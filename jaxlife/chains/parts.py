@@ -51,6 +51,10 @@ class Joined(SolvedStep, abc.ABC):
     def allows(self, *coefficients: Coefficient) -> Any:
         return functools.reduce(operator.and_, (part.allows(own) for part, own in self.members(coefficients)))
 
+    def lower_end(self, *coefficients: Coefficient) -> Any:
+        ends = [part.lower_end(own) for part, own in self.members(coefficients)]
+        return functools.reduce(namespace(coefficients).minimum, ends)
+
     @abc.abstractmethod
     def claims(self, state: State, *coefficients: Coefficient) -> list[Number]:
         """The logs of numbers in proportion to the chance that a failure at this time is each part's."""

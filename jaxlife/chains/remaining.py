@@ -67,6 +67,11 @@ class Remaining(Step):
         ratio = Level(CLOGLOG, where(new, 0.0, span.value)).on(LOGIT).value
         return Level(LOG_TIME, where(new, span.value, age.log + ratio))
 
+    def lower_end(self, *coefficients: Coefficient) -> Any:
+        (age, *parameters), first = coefficients, self.inner[0]
+        wait = first.lower_end(*first.coefficients(parameters)) - age.value
+        return 0.0 if self.past else where(wait > 0, wait, 0.0)
+
     def upper_end(self, *coefficients: Coefficient) -> Any:
         age, *parameters = coefficients
         return age.value if self.past else upper_end(self.inner, parameters) - age.value

@@ -36,6 +36,10 @@ class Step(abc.ABC):
         """The top of the support of a chain that ends with this step."""
         return math.inf
 
+    def lower_end(self, *coefficients: Any) -> Any:
+        """The bottom of the support of a chain that begins with this step."""
+        return 0.0
+
     def too_early(self, state: State, *coefficients: Any) -> Any:
         """For a step that `delays`, the times before the support. `forward` must keep them harmless."""
         return False

@@ -41,6 +41,9 @@ class Threshold(Step):
         log_rest = log1p(-where(value_of(share) >= 1, 0.0, share))
         return time.moved(time.value + log_rest, -log_rest)
 
+    def lower_end(self, *coefficients: Coefficient) -> Any:
+        return coefficients[0].value
+
     def too_early(self, state: State, *coefficients: Coefficient) -> Any:
         return _share(value_of(state.on(LOG_TIME).value), value_of(coefficients[0].value)) >= 1
 

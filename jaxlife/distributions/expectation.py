@@ -10,8 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxlife.distributions.arguments import checked, require
-from jaxlife.distributions.definition import Member
-from jaxlife.distributions.integration import Integrand, Point, cut_at, integrate, never, number, vouch, warn
+from jaxlife.distributions.cured import never
+from jaxlife.distributions.definition import Member, model_of
+from jaxlife.distributions.integration import Integrand, Point, cut_at, integrate, number, vouch, warn
 from jaxlife.numerics.backend import detached, holds_jax, namespace
 from jaxlife.numerics.precision import common_precision, float64
 from jaxlife.numerics.tails import Growth
@@ -27,7 +28,8 @@ def expect(d: Member, f: Callable[[Any], Any], lower: Any, upper: Any) -> Any:
     lower, upper = checked("lower", lower), checked("upper", upper)
     ordered = require(lower <= upper, "lower must not exceed upper.")
     start, stop = cut_at(d, lower), cut_at(d, upper)
-    typical = common_precision((d.median(), lower, upper))
+    middle = d.ppf(detached(d.cdf(np.inf)) / 2) if model_of(d.family).cures else d.median()
+    typical = common_precision((middle, lower, upper))
     with np.errstate(all="ignore"):
         f, example = _adapt(f, namespace(typical).clip(*typical))
     shaped = np.zeros(np.shape(example))

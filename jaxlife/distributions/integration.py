@@ -19,6 +19,7 @@ from jaxlife.chains.scales import Level, Scale, State
 from jaxlife.chains.steps import Chain, all_steps
 from jaxlife.chains.structures import without_threshold
 from jaxlife.distributions import pointwise
+from jaxlife.distributions.cured import never, with_atom
 from jaxlife.distributions.definition import Member, model_of, values_of
 from jaxlife.errors import IntegrationWarning
 from jaxlife.numerics import quadrature
@@ -61,7 +62,8 @@ class Point(NamedTuple):
             if threshold is None
             else model.log_quantile(parameters, Level(Scale.LOGIT, self.logit))
         )
-        return model.at(parameters, since).logpdf()
+        logpdf, far = model.at(parameters, since).logpdf(), never(self.log_time)
+        return namespace(logpdf).where(self.log_time == far, -far, logpdf) if model.cures else logpdf
 
 
 @dataclass(frozen=True)
@@ -190,38 +192,16 @@ def _integrate(integrand: Integrand, d: Member, start: Cut, stop: Cut, arguments
     edge = xp.where(some, final, 0.0)
     edge = edge - 64 * limits.eps * (1 + abs(edge))
     last = Cut(*log_sigmoids(edge))
-    late = some & (stop.logcdf - stop.logsf > edge)
-    rest = _over_failures(
-        integrand, d, start, jax.tree.map(functools.partial(xp.where, late), last, stop), arguments
+    early_stop = jax.tree.map(
+        functools.partial(xp.where, some & (stop.logcdf - stop.logsf > edge)), last, stop
     )
-
-    far = never(like) + 0 * rest.log_mass
-    factor, exponent = (
-        each + 0 * far for each in integrand.function(Point(d, far, edge + 0 * far), *arguments)
-    )
+    failing = _over_failures(integrand, d, start, early_stop, arguments)
     counts = some & (stop.logsf == -xp.inf) & (start.logsf > -xp.inf)
-    huge = counts & (
-        (exponent > far**0.5) | (abs(factor) > far**0.5) | integrand.uses_density & (exponent > -(far**0.5))
-    )
-    log_cured = xp.where(counts, last.logsf, -xp.inf)
-    log_failing = xp.where(
-        start.logcdf - start.logsf >= edge, xp.where(counts, -xp.inf, rest.log_mass), rest.log_mass
-    )
-    log_mass = xp.logaddexp(log_failing, log_cured)
-    plain = counts & ~huge & (factor != 0)
-    own, cured = (
-        rest.shift + log_failing - log_mass,
-        xp.where(plain, exponent + log_cured - log_mass, -xp.inf),
-    )
-    shift = detached(xp.where(plain, xp.maximum(own, cured), rest.shift))
-    value = rest.value * xp.exp(own - shift) + xp.where(plain, factor, 0.0) * xp.exp(cured - shift)
-    value = xp.where(huge & (rest.value == rest.value), xp.where(factor < 0, -xp.inf, xp.inf), value)
-    return Integral(value, xp.where(huge, 0.0, shift), rest.accurate | huge, rest.blank & ~plain, log_mass)
-
-
-def never(like: Any) -> float:
-    """The log time at which an integrand is read for units that never fail."""
-    return float(namespace(like).finfo(like.dtype).max) ** 0.25
+    none_fail = counts & (start.logcdf - start.logsf >= edge)
+    failing = failing._replace(log_mass=xp.where(none_fail, -xp.inf, failing.log_mass))
+    zero = xp.zeros_like(failing.value)[None]
+    atom = integrand.function(Point(d, never(like) + zero, edge + zero), *arguments)
+    return with_atom(failing, xp.where(counts, last.logsf, -xp.inf), *((each + zero)[0] for each in atom))
 
 
 def _over_failures(integrand: Integrand, d: Member, start: Cut, stop: Cut, arguments: tuple) -> Integral:

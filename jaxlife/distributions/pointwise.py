@@ -98,10 +98,8 @@ def quantile(model: Model, upper: bool, p: Any, *values: Any) -> Any:
     if ordinary:
         return x
     first, last = (1, 0) if upper else (0, 1)
-    start, end = without_threshold(model, values)[1], model.upper_end(model.coefficients(values))
-    x = xp.where(
-        inside, x, xp.where(p == first, 0.0 if start is None else start, xp.where(p == last, end, xp.nan))
-    )
+    start, end = (each(model.coefficients(values)) for each in (model.lower_end, model.upper_end))
+    x = xp.where(inside, x, xp.where(p == first, start, xp.where(p == last, end, xp.nan)))
     return xp.where(valid(model, values), x, xp.nan)
 
 

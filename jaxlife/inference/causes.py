@@ -13,13 +13,13 @@ import numpy as np
 from jaxlife.catalogue.family import Family
 from jaxlife.catalogue.structures import competing
 from jaxlife.data.sample import Sample, describe_counts, kinds_of
+from jaxlife.distributions.cured import never
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.integration import (
     Integrand,
     Point,
     cut_at,
     integrate,
-    never,
     number,
     state_at,
     vouch,

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.distributions.cured import never
+from jaxlife.distributions.definition import model_of
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.distributions.integration import Integrand, Point, integrate, number, state_at, vouch
 from jaxlife.numerics.backend import namespace
@@ -12,7 +14,11 @@ from jaxlife.properties.inputs import distribution, support_end
 
 
 def _log_ratio(point: Point, other: Distribution) -> tuple[Any, Any]:
-    return point.logpdf() - state_at(other, point.log_time).logpdf(), 0.0
+    ratio = point.logpdf() - state_at(other, point.log_time).logpdf()
+    if model_of(point.distribution.family).cures:  # among the cured, masses stand in for densities
+        masses = point.distribution.logsf(np.inf) - other.logsf(np.inf)
+        ratio = namespace(ratio).where(point.log_time == never(ratio), masses, ratio)
+    return ratio, 0.0
 
 
 def _cdf_of_other(point: Point, other: Distribution) -> tuple[Any, Any]:
@@ -33,6 +39,8 @@ def kl_divergence(d: Distribution, other: Distribution) -> Any:
     """
     integral = integrate(_LOG_RATIO, distribution(d), distribution(other, "other"))
     xp, outlives = namespace(integral), support_end(d) > support_end(other)
+    if model_of(other.family).has_threshold:
+        outlives = outlives | (d.ppf(0.0) < other.ppf(0.0))
     result = xp.where(outlives, xp.inf, xp.maximum(number(integral), 0.0))
     return vouch(result, integral.accurate | outlives, "the relative entropy")
 

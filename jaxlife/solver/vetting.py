@@ -124,13 +124,15 @@ class Vetting:
         )
 
     def _in_range(self, ends: End, collapsed: Any) -> End:
-        """Keep a weight from rounding to 1, and a threshold at its limit from passing the first failure."""
+        """Put a weight that has rounded to 1, or a threshold at the first failure, a few digits short."""
         xp, domains = namespace(ends), self.task.model.domains
         weights = np.array([domain.high == 1 and not domain.closed for domain in domains])
         capped = np.array([domain.capped for domain in domains])
         most = -0.85 * float(np.log(np.finfo(ends.loss.dtype).eps))
-        held = (collapsed[..., None] & weights[None, None]) | (ends.interior[..., None] & capped[None, None])
-        return ends._replace(position=xp.where(held, xp.minimum(ends.position, most), ends.position))
+        still = (ends.gradient == 0) & (xp.diagonal(ends.hessian, axis1=-2, axis2=-1) == 1)
+        rests = ends.interior[..., None] & capped[None, None] & still & (ends.position > 0)
+        rounds = collapsed[..., None] & weights[None, None] & (ends.position > most)
+        return ends._replace(position=xp.where(rests | rounds, most, ends.position))
 
     def _ordered(self, ends: End) -> End:
         xp, size = namespace(ends), ends.position.shape[-1]
