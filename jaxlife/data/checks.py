@@ -26,6 +26,8 @@ def upper_ends(time: Any, event: Any) -> Any:
     if xp is np and event.dtype == bool:
         return table_of(_flagged_ends, time, event) if time.ndim == 2 else _flagged_ends(None, time, event)
     with own_precision(time):
+        if event.dtype == bool:  # under strict promotion a flag cannot be compared with a number
+            return xp.where(event, time, np.inf)
         return xp.where(event == 1, time, xp.where(event == 0, np.inf, np.nan))
 
 
