@@ -26,6 +26,7 @@ from jaxlife.inference.prediction import prediction_points, quantity_of
 from jaxlife.inference.summaries import critical_value
 from jaxlife.inference.text import Display, Displayed
 from jaxlife.numerics.precision import float64
+from jaxlife.solver.part_order import in_order
 from jaxlife.solver.summaries import natural
 
 if TYPE_CHECKING:
@@ -42,7 +43,10 @@ def sample_quietly(family: Family, data: Any, priors: str | dict[str, Any], sett
         sample, layout, target, guesses = prepare(family, data, priors)
     trace = run_chains(layout, target, guesses, settings)
     with np.errstate(all="ignore"):
-        samples = within_ranges(family, np.stack(unconstrained(layout, target, trace.position), axis=-1))
+        free = unconstrained(layout, target, trace.position)
+        if layout.model.has_parts and isinstance(priors, str):  # only a user's priors tell like parts apart
+            free = in_order(layout.model, free, list(target.pinned), free)
+        samples = within_ranges(family, np.stack(free, axis=-1))
     advice = diagnostics.problems(samples, trace.diverging, priors)
     means = posterior_means(family, layout.model, samples, target.centre)
     return Posterior(family, sample, priors, samples, advice, trace, means)

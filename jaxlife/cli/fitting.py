@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxlife.catalogue.family import Family
+from jaxlife.cli.causes import fit_modes
 from jaxlife.cli.entry import say
 from jaxlife.cli.expressions import parse_family, split_list
 from jaxlife.cli.inputs import check_writable, chosen_family, load_data, own_names
@@ -81,6 +82,8 @@ def fit(options: Namespace) -> Output:
         raise ValueError("--save stores one fit, so it cannot be used with --by; use --format json.")
     for path in (options.report, options.save):
         check_writable(path, options.data)
+    if options.cause is not None:
+        return fit_modes(options, family)
     samples, summary = load_data(options)
     use_cache()
     if options.by:

@@ -167,6 +167,7 @@ def _fit_options(parser: argparse.ArgumentParser) -> None:
     _interval_option(parser)
     parser.add_argument("--estimator", choices=_ESTIMATORS, default="mle", help="(default: mle)")
     parser.add_argument("--by", metavar="COLUMN", help="fit each group in this column, all in one batch")
+    parser.add_argument("--cause", metavar="COLUMN", help="fit each failure mode that this column names")
     parser.add_argument("--save", metavar="FILE", help="also save the fit, for jaxlife.load")
     _report_option(parser)
 

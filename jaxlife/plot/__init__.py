@@ -1,6 +1,7 @@
 """Plots on matplotlib. Each function draws on `ax`, or on a new pyplot figure, and returns the Axes."""
 
 from jaxlife.plot.curves import cdf, density, hazard, survival
+from jaxlife.plot.modes import causes
 from jaxlife.plot.overlays import comparison, shapes
 from jaxlife.plot.parameters import posterior, profile, study
 from jaxlife.plot.probability import pp, qq, ttt, weibull_paper
@@ -8,6 +9,7 @@ from jaxlife.plot.regression import coefficients, groups, life_stress, residuals
 from jaxlife.plot.surfaces import surface
 
 __all__ = [
+    "causes",
     "cdf",
     "coefficients",
     "comparison",

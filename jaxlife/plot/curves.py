@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from jaxlife.data.sample import kinds_of
@@ -73,7 +74,8 @@ def survival(
     """The fitted survival curve over the Kaplan-Meier or Turnbull estimate.
 
     `level` is that of the pointwise confidence limits; None leaves them out. With delayed entry, both curves
-    are conditional on survival to the first entry. The other arguments are those of `density`.
+    are conditional on survival to the first entry. With cutoffs they are conditional on failure by the last,
+    and only the steps have limits. The other arguments are those of `density`.
 
     >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
     >>> ax = jl.plot.survival(fit, level=0.9)
@@ -125,12 +127,13 @@ def _draw(
     ax = axes(ax)
     # A labelled or later series is one of several: its data share its colour and its line in the legend.
     alone = label is None and not ax.has_data()
-    plot, pen = TimePlot(ax, quantity, span, seen.origin if seen else 0.0), next_pen(ax)
+    plot, pen = TimePlot(ax, quantity, span, seen.window if seen else (0.0, np.inf)), next_pen(ax)
     limits = f"{level * 100:g}% limits" if level and alone else None
     for dist in dists:
         plot.add_curve(dist, pen, subject.name)
-    if level and subject.fit and subject.fit.converged:
-        plot.add_band(*band(subject.fit, quantity, plot.times, plot.origin, level), pen, limits)
+    origin, cutoff = plot.window
+    if level and subject.fit and subject.fit.converged and (quantity == "hazard" or cutoff == np.inf):
+        plot.add_band(*band(subject.fit, quantity, plot.times, origin, level), pen, limits)
     if seen and quantity != "hazard":
         colour = INK if alone and dists else pen.colour
         name = "" if dists and not alone else label or seen.method

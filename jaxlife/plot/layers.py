@@ -16,13 +16,18 @@ _MOST_SUSPENSION_MARKS = 150
 
 
 class TimePlot:
-    """One quantity against time, among units that survive to `origin`."""
+    """One quantity against time, among units that fail within a window."""
 
     def __init__(
-        self, ax: Axes, quantity: str, span: Span, origin: float = 0.0, several: bool = False
+        self,
+        ax: Axes,
+        quantity: str,
+        span: Span,
+        window: tuple[float, float] = (0.0, np.inf),
+        several: bool = False,
     ) -> None:
         self._several = several
-        self.ax, self.quantity, self.span, self.origin = ax, quantity, span, origin
+        self.ax, self.quantity, self.span, self.window = ax, quantity, span, window
         self.times = span.times()
         # On a log axis, only the density of log time keeps areas in proportion to probabilities.
         self._per_decade = quantity == "pdf" and span.log
@@ -31,7 +36,7 @@ class TimePlot:
 
     def add_curve(self, dist: Distribution, pen: Pen, name: str) -> None:
         """A distribution's curve."""
-        values = curve(dist, self.quantity, self.times, self.origin)
+        values = curve(dist, self.quantity, self.times, *self.window)
         values = values * self.times * np.log(10) if self._per_decade else values
         # Of several hazards, one that explodes where hardly a unit is left must not flatten the others.
         remote = self.quantity == "hazard" and self._several and curve(dist, "sf", self.times) < 0.05
@@ -83,7 +88,7 @@ class TimePlot:
             reach = 1.2 * reach if 1e-9 < reach < 0.4 else 1.0
             set_range(self.ax, "y", *np.sort(self._from_sf(1 - reach * np.array([-0.02, 1.02]))))
         title = "Density per decade" if self._per_decade else TITLES[self.quantity]
-        return finish(self.ax, "Time", title if self.quantity == "hazard" else given(title, self.origin))
+        return finish(self.ax, "Time", title if self.quantity == "hazard" else given(title, *self.window))
 
     def _use_log_hazard(self) -> None:
         """Over decades of time the hazard spans decades too, and may vanish or explode at either end."""

@@ -2,11 +2,10 @@
 
 import weakref
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from jaxlife.data.sample import Sample
+from jaxlife.data.sample import Sample, columns_in
 from jaxlife.inference.nonparametric import nonparametric
 from jaxlife.inference.tidying import informative
 
@@ -16,7 +15,7 @@ _known: weakref.WeakKeyDictionary[Sample, dict[float, "Observed"]] = weakref.Wea
 
 @dataclass(frozen=True)
 class Observed:
-    """Survival falls to `sf[i]` between `start[i]` and `time[i]`, among units that reached `origin`."""
+    """Survival falls to `sf[i]` between `start[i]` and `time[i]`, among units that fail in `window`."""
 
     method: str
     origin: float
@@ -28,6 +27,12 @@ class Observed:
     sf: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+    cutoff: float = np.inf  # the latest
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """The ages between which a unit has to fail to be in the data."""
+        return self.origin, self.cutoff
 
     @property
     def before(self) -> np.ndarray:
@@ -95,7 +100,7 @@ def observe(sample: Sample, level: float = 0.95) -> Observed:
 
 
 def _estimate(sample: Sample, level: float) -> Observed:
-    rows = np.array(informative(sample).tree_flatten()[0], float)
+    rows = np.array(columns_in(informative(sample)), float)
     for restarts in range(_MOST_RESTARTS + 1):
         table = nonparametric(Sample.intervals(*rows), level=level)
         # If the first entrants all fail before the rest arrive, the estimate is 0 and says nothing of those.
@@ -104,13 +109,14 @@ def _estimate(sample: Sample, level: float) -> Observed:
         if rows[3, later].sum() <= rows[3, ~later].sum() or restarts == _MOST_RESTARTS:
             break
         rows = rows[:, later]
-    lower, upper, entry, weights = rows
+    lower, upper, entry, weights, cutoff = rows
     failed = np.isfinite(upper)
-    steps: Any = (table[name].to_numpy() for name in ("start", "time", "sf", "lower", "upper"))
-    end = float(max(lower.max(), upper[failed].max(initial=0.0)))
-    return Observed(
-        table.attrs["method"], entry.min(), end, weights[failed].sum(), np.unique(lower[~failed]), *steps
+    start, time, sf, low, high = (
+        table[name].to_numpy() for name in ("start", "time", "sf", "lower", "upper")
     )
+    end = float(max(lower.max(), upper[failed].max(initial=0.0)))
+    seen = table.attrs["method"], entry.min(), end, weights[failed].sum(), np.unique(lower[~failed])
+    return Observed(*seen, start, time, sf, low, high, cutoff.max())
 
 
 def _towards_tails(count: int, reach: float) -> np.ndarray:

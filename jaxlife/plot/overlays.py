@@ -52,7 +52,7 @@ def comparison(
         raise ValueError("no family has a fitted curve to draw; each fit's message says why.")
     seen = observe(ranking.data)
     span = choose_span(seen, [], scale_in_use(ax, log_time), time_range)
-    plot = TimePlot(axes(ax), quantity, span, seen.origin, several=len(fits) > 1)
+    plot = TimePlot(axes(ax), quantity, span, seen.window, several=len(fits) > 1)
     criterion = ranking.criterion.upper().replace("CC", "Cc")
     for name, fit in fits:
         note = f"{criterion} {getattr(fit, ranking.criterion):.1f}" if fit.converged else fit.status

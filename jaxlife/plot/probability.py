@@ -6,13 +6,14 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from jaxlife.data.sample import columns_in
 from jaxlife.inference.fit import Fit
 from jaxlife.inference.summaries import critical_value
 from jaxlife.inference.tidying import tidy
 from jaxlife.plot.observed import observe, thinned
 from jaxlife.plot.span import scale_in_use, span_of_data
 from jaxlife.plot.style import GREY, INK, axes, finish, next_pen, plain, set_range, use_log
-from jaxlife.plot.subject import band, curve, given, require_type, subject_of
+from jaxlife.plot.subject import band, curve, given, require_type, subject_of, unconditional
 
 _EXTREME = 1e-12
 
@@ -27,13 +28,13 @@ def pp(fit: Fit, /, *, label: str | None = None, ax: Axes | None = None) -> Axes
     require_type(fit, Fit, "pp", "fit")
     name, seen = subject_of(fit, "pp", label).name, observe(fit.data)
     times, failed = seen.positions("plot.pp")
-    fitted = curve(fit.dist, "cdf", times, seen.origin)
+    fitted = curve(fit.dist, "cdf", times, *seen.window)
     ax = _against_diagonal(ax, failed, fitted, name)
     reach = min(1.0, 1.1 * max(failed.max(), fitted.max()))
     for which in "xy":
         set_range(ax, which, -0.02 * reach, 1.02 * reach)
     ax.locator_params(nbins=5)
-    return finish(ax, given("Observed fraction failed", seen.origin), "Fitted fraction failed", "upper left")
+    return finish(ax, given("Observed fraction failed", *seen.window), "Fitted fraction failed", "upper left")
 
 
 def qq(
@@ -48,7 +49,10 @@ def qq(
     require_type(fit, Fit, "qq", "fit")
     name, seen = subject_of(fit, "qq", label).name, observe(fit.data)
     times, failed = seen.positions("plot.qq")
-    fitted = fit.dist.isf(fit.dist.sf(seen.origin) * (1 - failed)) if seen.origin else fit.dist.ppf(failed)
+    if seen.origin and seen.cutoff == np.inf:
+        fitted = fit.dist.isf(fit.dist.sf(seen.origin) * (1 - failed))
+    else:
+        fitted = fit.dist.ppf(unconditional(fit.dist, failed, *seen.window))
     log = span_of_data(seen, scale_in_use(ax, log_time)).log
     both = np.concatenate([times, fitted[np.isfinite(fitted) & (fitted > 0)]])
     low, high = np.log([both.min(), both.max()]) if log else (both.min(), both.max())
@@ -60,7 +64,7 @@ def qq(
         if log:
             use_log(ax, which)
         set_range(ax, which, *limits)
-    return finish(ax, given("Fitted quantile", seen.origin), "Observed time", "upper left")
+    return finish(ax, given("Fitted quantile", *seen.window), "Observed time", "upper left")
 
 
 def weibull_paper(
@@ -68,8 +72,8 @@ def weibull_paper(
 ) -> Axes:
     """A fit of any family, or data alone, on axes that make every Weibull distribution straight.
 
-    The y values are probabilities. With delayed entry, the points are lifted by the fitted probability of
-    failing before the first entry. `level` is that of the fit's pointwise limits; None leaves them out.
+    The y values are probabilities. With truncation, the points are moved by the fitted probabilities of
+    failing too soon or too late. `level` is that of the fit's pointwise limits; None leaves them out.
 
     >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
     >>> ax = jl.plot.weibull_paper(fit)
@@ -82,8 +86,8 @@ def weibull_paper(
         critical_value(level)
     seen = observe(subject.sample)
     times, failed = seen.positions("plot.weibull_paper")
-    if subject.dist is not None and seen.origin:
-        failed = subject.dist.cdf(seen.origin) + subject.dist.sf(seen.origin) * failed
+    if subject.dist is not None:
+        failed = unconditional(subject.dist, failed, *seen.window)
     ax = axes(ax)
     alone, pen = label is None and not ax.has_data(), next_pen(ax)
     margin = (seen.end / times[0]) ** 0.08 if seen.end > times[0] else 2.0
@@ -96,12 +100,13 @@ def weibull_paper(
     set_range(ax, "y", *_from_paper(_to_paper(failed[[0, -1]]) + np.array([-0.7, 0.45])))
     if subject.fit is None:
         ax.plot(times, failed, label=plain(label or "Data"), **pen.points)
-        return finish(ax, "Time", given("Fraction failed", seen.origin), "upper left")
+        return finish(ax, "Time", given("Fraction failed", *seen.window), "upper left")
     ax.plot(grid, subject.fit.dist.cdf(grid), label=plain(subject.name), **pen.line)
     if level and subject.fit.converged:
         name = f"{level * 100:g}% limits" if alone else None
         ax.fill_between(grid, *band(subject.fit, "cdf", grid, 0.0, level), label=name, **pen.band)
-    name = "Data, adjusted for delayed entry" if seen.origin else "Data"
+    reason = "truncation" if seen.cutoff < np.inf else "delayed entry" if seen.origin else ""
+    name = f"Data, adjusted for {reason}" if reason else "Data"
     ax.plot(times, failed, label=name if alone else "", **(pen._replace(colour=INK) if alone else pen).points)
     return finish(ax, "Time", "Fraction failed", "upper left")
 
@@ -118,7 +123,11 @@ def ttt(data: Any, /, *, label: str | None = None, ax: Axes | None = None) -> Ax
     sample = subject_of(data.data if isinstance(data, Fit) else data, "ttt").sample
     if sample is None:
         raise TypeError("plot.ttt needs data or a fit, not a distribution.")
-    lower, upper, entry, weights = tidy(sample).tree_flatten()[0]
+    lower, upper, entry, weights, cutoff = columns_in(tidy(sample))
+    if (cutoff < np.inf).any():
+        raise ValueError(
+            "plot.ttt cannot allow for a cutoff, which hides the long lives; use plot.weibull_paper."
+        )
     if ((lower < upper) & np.isfinite(upper)).any():
         raise ValueError(
             "plot.ttt needs exact failure times, but some are left- or interval-censored; "

@@ -53,7 +53,8 @@ def span_of_data(seen: Observed, log: bool | None) -> Span:
 
 def span_of_curves(dists: Sequence[Distribution], log: bool | None) -> Span:
     """A range that holds the bulk of every distribution, and the tail of a typical one."""
-    quantiles = np.clip([dist.ppf([0.005, 0.5, 0.75, 0.99]) for dist in dists], 1e-150, 1e150)
+    shares = np.array([0.005, 0.5, 0.75, 0.99])  # of the units that ever fail
+    quantiles = np.clip([dist.ppf(shares * dist.cdf(np.inf)) for dist in dists], 1e-150, 1e150)
     first, typical, bulk, last = quantiles.T
     end = max(np.median(last), bulk.max())
     log = bool(end > _HEAVY_TAIL * typical.min()) if log is None else log

@@ -60,10 +60,19 @@ def describe(dist: Distribution, names: Any = None) -> str:
 
 
 @np.errstate(all="ignore")
-def curve(dist: Distribution, quantity: str, times: np.ndarray, origin: float = 0.0) -> np.ndarray:
-    """The "pdf", "cdf", "sf" or "hazard" among units that survive to `origin`."""
+def curve(
+    dist: Distribution, quantity: str, times: np.ndarray, origin: float = 0.0, cutoff: float = np.inf
+) -> np.ndarray:
+    """The "hazard"; or the "pdf", "cdf" or "sf" among units that fail between `origin` and `cutoff`."""
     if quantity == "hazard":
         return dist.hazard(times)
+    if cutoff < np.inf:
+        whole = dist.logcdf(cutoff)
+        before = np.exp(dist.logcdf(origin) - whole)
+        if quantity == "pdf":
+            return np.exp(dist.logpdf(times) - whole) / (1 - before) * ((times >= origin) & (times <= cutoff))
+        failed = np.clip((np.exp(dist.logcdf(times) - whole) - before) / (1 - before), 0.0, 1.0)
+        return failed if quantity == "cdf" else 1 - failed
     spent = dist.cumhazard(origin) if origin else 0.0
     if quantity == "pdf":
         return np.where(times < origin, 0.0, np.exp(dist.logpdf(times) + spent))
@@ -78,8 +87,18 @@ def band(fit: Fit, quantity: str, times: np.ndarray, origin: float, level: float
     return found.lower[0], found.upper[0]
 
 
-def given(title: str, origin: float) -> str:
-    """An axis title that owns up to the conditioning that delayed entry forces."""
+def unconditional(dist: Distribution, failed: np.ndarray, origin: float, cutoff: float) -> np.ndarray:
+    """The share of all units that has failed, when this share of those in a window has."""
+    return (
+        dist.cdf(origin)
+        + (dist.sf(origin) if cutoff == np.inf else dist.cdf(cutoff) - dist.cdf(origin)) * failed
+    )
+
+
+def given(title: str, origin: float, cutoff: float = np.inf) -> str:
+    """An axis title that owns up to the conditioning that truncation forces."""
+    if cutoff < np.inf:
+        return f"{title}\ngiven failure {f'between {origin:.4g} and' if origin else 'by'} {cutoff:.4g}"
     return f"{title}\ngiven survival to {origin:.4g}" if origin else title
 
 

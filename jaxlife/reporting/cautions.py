@@ -26,6 +26,11 @@ def about_data(sample: Sample) -> list[str]:
             f"No unit was watched before age {first:.4g}. Lives count from age 0, so they rely on the "
             "family's shape before then."
         )
+    if (last := sample.cutoff[sample.weights > 0].max()) < np.inf:
+        notes.append(
+            f"No unit that lived past age {last:.4g} could be in the data, so the share that does is known "
+            "only from the family's shape."
+        )
     return notes
 
 
@@ -37,6 +42,8 @@ def about_fit(fit: Fit, lives: Mapping[str, float]) -> list[str]:
     beyond = [name for name, share in lives.items() if fit.converged and fit.dist.ppf(share) > last]
     return about_data(fit.data) + [
         f"{name} lies beyond the last time in the data, {last:.4g}, so it is an extrapolation."
+        if fit.dist.ppf(lives[name]) < np.inf
+        else f"{name} is infinite, since under this fit only {fit.dist.cdf(np.inf):.1%} of units ever fail."
         for name in beyond
     ]
 

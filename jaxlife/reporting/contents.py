@@ -130,7 +130,7 @@ def of_comparison(ranking: Comparison, settings: Settings) -> Page:
     tables.append(_estimates(f"Estimates for {name}", leader, limits[0], level, settings.on_parameters(ours)))
     notes = [note_on_lives(ours, level, "" if ours == theirs else f" under {name}")]
     notes += [note_on_lives(theirs, level, " under the others")] * (ours != theirs)
-    by_family = {"Family": list(fits), **_life_columns(np.array(lives))}
+    by_family = {"Family": list(fits), **life_columns(np.array(lives))}
     tables.append(Display("Life under each family", by_family, [_LIFE_NOTE, *notes, _ASSUMPTION], ".5g"))
     others: dict[str, list] = collections.defaultdict(list)
     for (other, fit), found in list(zip(fits.items(), limits, strict=True))[1:]:
@@ -162,7 +162,7 @@ def of_groups(batch: BatchFit, limits: Mapping[str, tuple] | None, settings: Set
     by_status = Display("Status", {"Status": list(counts), "Groups": list(counts.values())}, [])
     sizes = [cell(n, ".10g") for n in batch.n]
     columns: dict[str, Any] = {"Group": names, "Status": list(batch.status), "Units": sizes}
-    columns |= _life_columns(lives)
+    columns |= life_columns(lives)
     for name, (low, high) in limits.items():
         estimates = np.where(batch.converged, batch.params[name], np.nan)
         heading = f"{name} (parameter)" if name in columns else name
@@ -185,7 +185,8 @@ def of_groups(batch: BatchFit, limits: Mapping[str, tuple] | None, settings: Set
     return Page(verdict, [], warnings, [by_status], drawn, tables)
 
 
-def _life_columns(lives: np.ndarray) -> dict[str, list[str]]:
+def life_columns(lives: np.ndarray) -> dict[str, list[str]]:
+    """A column of estimates with their limits for each of `LIVES`."""
     return {life: list(map(_with_limits, lives[:, i])) for i, life in enumerate(LIVES)}
 
 

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxlife import plot
+from jaxlife.data.sample import kinds_of
 from jaxlife.inference.calibration import FEW_FAILURES, failures
 from jaxlife.inference.comparison import Comparison, guidance
 from jaxlife.inference.fit import Fit
@@ -41,7 +42,8 @@ def of_fit(fit: Fit, level: float) -> list[Picture]:
         picture(
             functools.partial(plot.survival, fit, level=level),
             f"Survival against time: the fitted {name} curve over the nonparametric estimate",
-            "Survival. A good fit follows the steps, which assume no family. " + bands,
+            "Survival. A good fit follows the steps, which assume no family. "
+            + bands * (not kinds_of(fit.data).cut),
         ),
         picture(
             functools.partial(plot.weibull_paper, fit, level=level),

@@ -18,12 +18,13 @@ from jaxlife.bayes.ranking import PosteriorComparison
 from jaxlife.data.sample import Sample, describe_counts
 from jaxlife.errors import FitWarning, whole_number
 from jaxlife.inference.batch import BatchFit
+from jaxlife.inference.causes import Causes
 from jaxlife.inference.comparison import Comparison
 from jaxlife.inference.fit import Fit
 from jaxlife.inference.many import ManyFits
 from jaxlife.inference.regression.fit import RegressionFit
 from jaxlife.inference.summaries import critical_value
-from jaxlife.reporting import contents, other_pages, regression
+from jaxlife.reporting import contents, modes, other_pages, regression
 from jaxlife.reporting.contents import Page, Settings
 from jaxlife.reporting.exports import tables_of
 from jaxlife.simulation.study import Study, design_of_study
@@ -38,6 +39,7 @@ def page_of(result: Any, limits: Mapping[str, tuple] | None, settings: Settings)
 page_of.register(Fit, contents.of_fit)
 page_of.register(RegressionFit, regression.of_regression)
 page_of.register(BatchFit, contents.of_groups)
+page_of.register(Causes, modes.of_causes)
 page_of.register(Study, lambda result, *_: other_pages.of_study(result))
 page_of.register(Posterior, lambda result, _, settings: other_pages.of_posterior(result, settings))
 page_of.register(PosteriorComparison, lambda result, _, settings: other_pages.of_posteriors(result, settings))

@@ -13,6 +13,7 @@ from jaxlife.inference.summaries import critical_value
 from jaxlife.simulation.censoring import Censoring, checked_censoring, require_an_end, single
 from jaxlife.simulation.targets import Targets
 from jaxlife.solver.estimators import ESTIMATORS, for_suspensions
+from jaxlife.solver.part_order import ordered
 
 
 class Cell(NamedTuple):
@@ -62,7 +63,8 @@ def make_design(
     targets: Any = None,
 ) -> Design:
     """Check a user's arguments."""
-    dists = [single(d, "dist") for d in (dist if isinstance(dist, list | tuple) else [dist])]
+    # Parts of one kind come back from a fit in order, so the truth must have them so too.
+    dists = [ordered(single(d, "dist")) for d in (dist if isinstance(dist, list | tuple) else [dist])]
     lengths = [whole_number("each size", n) for n in ([sizes] if np.ndim(sizes) == 0 else sizes)]
     if not dists or not lengths:
         raise ValueError("a study needs at least one distribution and one sample size.")

@@ -116,7 +116,8 @@ def _broadcasts(target: Target, dist: Distribution) -> bool:
 def _with_error(target: Target, family: Family, unconstrained: np.ndarray, covariance: np.ndarray) -> Any:
     free = free_positions(family)
     # A parameter at a closed end is held there, as it is for the other parameters' errors.
-    held = np.isinf(unconstrained[:, free])
+    unknown = np.isnan(np.diagonal(covariance, axis1=1, axis2=2))[:, free]
+    held = np.isinf(unconstrained[:, free]) | (unknown & ~unknown.all(axis=1, keepdims=True))
     covariance = np.where(held[:, None] | held[..., None], 0.0, covariance[:, free][..., free])
     steps = _STEP * np.clip(np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)), 1e-3, 1.0)
     slopes = np.empty(steps.shape)

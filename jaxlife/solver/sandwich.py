@@ -62,6 +62,8 @@ def with_covariance(
     columns, order = list(estimates.unconstrained.T[..., None]), order_statistics(rows)
     time, weight = chosen.linearised(Member(model, coefficients(model, columns)), chosen.arrange(rows), order)
     free, slopes = xp.isnan(pinned) & xp.isfinite(estimates.unconstrained), slopes_of(model, columns, time)
+    # A threshold at the first failure is held there, and already has no error.
+    free &= ~xp.isnan(xp.diagonal(estimates.covariance, axis1=1, axis2=2))
     slopes = xp.where(free[:, None], slopes, 0.0)
     pull = slopes * (order.weight * weight)[..., None]
     later = pull * (1 - order.rank / (order.size + 1))[..., None]

@@ -1,0 +1,87 @@
+"""What the command line and the report say about the failure modes of a system."""
+
+import collections
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxlife import plot
+from jaxlife.data.sample import describe_counts
+from jaxlife.inference.calibration import failures
+from jaxlife.inference.causes import Causes
+from jaxlife.inference.fit_table import estimate_columns
+from jaxlife.inference.text import Display, cell
+from jaxlife.reporting import cautions
+from jaxlife.reporting.contents import LIVES, Page, Settings, life_columns
+from jaxlife.reporting.limits import choose_each, group_notes
+from jaxlife.reporting.pictures import picture
+
+_PLOTS = {
+    "paper": "Each mode on Weibull paper, as if it acted alone: other modes' failures are suspensions.",
+    "incidence": "The share of units that fail of each mode, with all of them acting. Bands are pointwise.",
+    "hazard": "The hazard of each mode. The system's is their sum.",
+}
+
+
+def limits_by_cause(result: Causes, settings: Settings) -> dict[Any, Mapping[str, tuple]]:
+    """Each mode's limits on its parameters, by the user's method or by the one that suits it."""
+    choices = choose_each(list(result.fits.values()), settings.level)
+    return {k: settings.limits(fit, c) for (k, fit), c in zip(result.fits.items(), choices, strict=True)}
+
+
+def estimates(result: Causes, limits: Mapping[Any, Mapping[str, tuple]], settings: Settings) -> Display:
+    """A row for each parameter of each mode."""
+    columns: dict[str, list] = collections.defaultdict(list)
+    fits = list(result.fits.values())
+    for label, fit in result.fits.items():
+        own = estimate_columns(fit, limits[label])
+        count = len(fit.params)
+        shared = {"cause": str(label), "family": fit.family.name, "failures": failures(fit.data)}
+        for key, values in ({k: [v] * count for k, v in shared.items()} | own).items():
+            columns[key] += values
+        columns["status"] += [fit.status] * count
+    choices = list(map(settings.on_parameters, choose_each(fits, settings.level)))
+    notes = [f"log-likelihood {result.loglik:.4f}", *_as_modes(group_notes(fits, choices, settings.level))]
+    notes += [f"{k}: {fit.message}" for k, fit in result.fits.items() if fit.status != "converged"]
+    return Display(f"Failure modes by maximum likelihood, {describe_counts(result.data)}", columns, notes)
+
+
+def system_lives(result: Causes) -> dict[str, float]:
+    """The lives of the whole system; NaN unless every mode's fit converged."""
+    return {name: float(result.dist.ppf(p)) if result.converged else np.nan for name, p in LIVES.items()}
+
+
+def of_causes(result: Causes, limits: Any, settings: Settings) -> Page:
+    """The page for `fit_causes`."""
+    shown, fits = estimates(result, limits or limits_by_cause(result, settings), settings), result.fits
+    choices = choose_each(list(fits.values()), settings.level)
+    lives = np.array([settings.lives([fit], [c])[0] for fit, c in zip(fits.values(), choices, strict=True)])
+    notes = _as_modes(group_notes(list(fits.values()), choices, settings.level, lives=True))
+    alone = Display(
+        "Life under each mode alone", {"Cause": list(map(str, fits)), **life_columns(lives)}, notes
+    )
+    highlights = [
+        (f"{name} of the system", cell(life, ".5g"), f"{LIVES[name]:.0%} failed, of any mode")
+        for name, life in system_lives(result).items()
+        if result.converged
+    ]
+    drawn = [
+        picture(functools.partial(plot.causes, result, quantity=quantity), caption, caption)
+        for quantity, caption in _PLOTS.items()
+    ]
+    converged = sum(fit.converged for fit in fits.values())
+    return Page(
+        f"Each failure mode was fitted by maximum likelihood: {converged} of {len(fits)} converged.",
+        highlights,
+        [f"{label}: {note}" for label, fit in fits.items() for note in cautions.about_fit(fit, LIVES)],
+        [shown._replace(title="Estimates"), alone],
+        drawn,
+        [],
+        "They assume that the modes act independently, which these data cannot test.",
+    )
+
+
+def _as_modes(notes: list[str]) -> list[str]:
+    return [note.replace(" group", " mode") for note in notes]
