@@ -21,6 +21,10 @@ _FIT_LEGEND = (
     "here. Below that the paper stopped short; above it the printed value is impossible. (!) marks printed "
     "estimates that do not give the printed likelihood. deviance is -2 loglik, and aicc the papers' CAIC."
 )
+_PROVENANCE = (
+    "The printed figures were taken from text extracted from the papers, which can garble a digit. Consult "
+    "the original before you quote a difference."
+)
 
 
 def reproduce(options: Namespace) -> Output:
@@ -55,7 +59,11 @@ def reproduce(options: Namespace) -> Output:
     counts = {part: Counter(row["verdict"] for row in found) for part, found in rows.items() if found}
     summary = _summary(counts)
     citations = [f"{paper.name}: {paper.citation}" for paper in papers if paper.key in checked]
-    displays.append(summary._replace(notes=[*summary.notes, *citations]))
+    departures = [{"paper": paper.key, **each._asdict()} for paper in papers for each in paper.departures]
+    formulas = [f"{p.name} formula, {each.formula}: {each.account}" for p in papers for each in p.departures]
+    displays.append(summary._replace(notes=[*summary.notes, _PROVENANCE, *formulas, *citations]))
+    of_tables = [note for paper in papers for table in paper.fits for note in table.notes if "fits" in parts]
+    notes = [_PROVENANCE, *of_tables]
     payload = {
         "papers": {paper.key: paper.citation for paper in papers},
         "reps": options.reps,
@@ -63,8 +71,10 @@ def reproduce(options: Namespace) -> Output:
         **rows,
         "unchecked": unchecked,
         "verdicts": counts,
+        "departures": departures,
+        "notes": notes,
     }
-    return Output(displays, payload, _flat(rows, unchecked))
+    return Output(displays, payload, _flat(rows, unchecked)._replace(notes=[*notes, *formulas]))
 
 
 def _parts(text: str | None) -> list[str]:

@@ -1,5 +1,6 @@
 """Refit the rows of an application table, and judge each by its likelihood."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -11,8 +12,8 @@ from jaxlife.inference.fit import Fit, fit_quietly
 from jaxlife.inference.summaries import CRITERIA
 from jaxlife.inference.text import Display
 from jaxlife.papers.checks import AGREES, DIFFERS, IMPOSSIBLE, STOPPED_SHORT, Check, Section
-from jaxlife.papers.figures import last_place, matches, shown_like
-from jaxlife.papers.paper import FitRow, FitTable
+from jaxlife.papers.figures import cells, last_place, matches, shown_like
+from jaxlife.papers.paper import FitRow, FitTable, Paper
 
 _GRID = 9  # points across each estimate's rounding range; odd, to include the printed value
 
@@ -22,9 +23,12 @@ def refit(table: FitTable, row: FitRow) -> Fit:
     return fit_quietly(Plan.of(row.form.family), datasets.load(table.dataset))
 
 
-def check_fits(table: FitTable, fits: Sequence[Fit]) -> Section:
-    """Judge each row of the table against its fit."""
+def check_fits(table: FitTable, fits: Sequence[Fit], paper: Paper | None = None) -> Section:
+    """Judge each row of the table against its fit, and look for its estimates in the paper's other tables."""
     checks = [check_fit(table, row, fit) for row, fit in zip(table.rows(), fits, strict=True)]
+    checks = [
+        check._replace(notes=[*check.notes, *_repeats(check, paper)]) if paper else check for check in checks
+    ]
     return Section(checks, _display(table, checks))
 
 
@@ -64,6 +68,28 @@ def check_fit(table: FitTable, row: FitRow, fit: Fit) -> Check:
     }
     sides = {"estimates": row.estimates, **row.figures}, {"estimates": estimates, **computed, **details}
     return Check(table.source, table.dataset, row.form.family, {}, *sides, verdict, notes)
+
+
+def _repeats(check: Check, paper: Paper) -> list[str]:
+    """A note if estimates that do not suit their own row were printed earlier, for other data."""
+    if check.computed["estimates_give_printed_loglik"]:
+        return []
+    own = list(check.printed["estimates"].values())
+    sources = [
+        table.source
+        for table in itertools.takewhile(lambda table: table.source != check.source, paper.fits)
+        for row in table.rows()
+        if (row.form.family, [*row.estimates.values()]) == (check.family, own)
+    ]
+    sources += [
+        f"the sample of {size} in {table.source}"
+        for table in paper.draws
+        for size, family, estimates, _ in cells(table.text)
+        if (family, estimates.split(",")) == (check.family, own)
+    ]
+    return [
+        f"its estimates repeat those of {source}, and were probably copied from there." for source in sources
+    ]
 
 
 def _printed_loglik(row: FitRow) -> tuple[float, float]:
@@ -111,5 +137,22 @@ def _display(table: FitTable, checks: Sequence[Check]) -> Display:
         f"Lowest AIC: {printed_best} in the paper, {best} here.",
         f"Estimates are in the paper's parameters: {orders}.",
         *(f"{check.family}: {note}" for check in checks for note in check.notes),
+        *table.notes,
+        *_critical_value(table),
     ]
     return Display(f"{table.source}: fits to {table.dataset}", columns, notes)
+
+
+def _critical_value(table: FitTable) -> list[str]:
+    if table.ks_critical is None:
+        return []
+    from scipy import stats
+
+    n = len(datasets.load(table.dataset))
+    usual, exact = 1.36 / n**0.5, stats.kstwo.isf(0.05, n)
+    return [
+        f"The paper's 5% critical value of KS, {table.ks_critical}, "
+        f"{'agrees with' if matches(table.ks_critical, usual, 0) else 'differs from'} the large-sample "
+        f"1.36/sqrt(n) = {usual:.4f}; the exact one is {exact:.4f}. Both ignore the estimation, and so pass "
+        "too many fits."
+    ]

@@ -24,6 +24,8 @@ class FitTable(NamedTuple):
     forms: Sequence[Form]
     columns: str
     text: str
+    notes: Sequence[str] = ()
+    ks_critical: str | None = None  # the 5% critical value that the text gives
 
     def rows(self) -> Iterator[FitRow]:
         """The lines of `text`, parsed."""
@@ -85,6 +87,13 @@ class Unchecked(NamedTuple):
     reason: str
 
 
+class Departure(NamedTuple):
+    """A printed formula that jaxlife does not follow, and what it uses."""
+
+    formula: str
+    account: str
+
+
 class Paper(NamedTuple):
     """Everything that is stored about a paper."""
 
@@ -98,3 +107,4 @@ class Paper(NamedTuple):
     studies: Sequence[StudyTable] = ()
     draws: Sequence[DrawTable] = ()
     unchecked: Sequence[Unchecked] = ()
+    departures: Sequence[Departure] = ()

@@ -30,7 +30,7 @@ def _fits(paper: Paper, label: str) -> list[Section]:
         fitted = _each(
             f"{label}, {table.source}", lambda row, t=table: fits.refit(t, row), list(table.rows())
         )
-        sections.append(fits.check_fits(table, fitted))
+        sections.append(fits.check_fits(table, fitted, paper))
     return sections
 
 

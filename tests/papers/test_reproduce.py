@@ -95,6 +95,22 @@ def test_verdicts(row, expected):
         assert consistent or "coarse rounding" in expected["note"]
 
 
+def test_the_output_says_what_its_reader_must_know(result):
+    repeated = {
+        (row["paper"], row["source"], row["family"]): note
+        for row in result["fits"]
+        for note in row["notes"]
+        if "repeat those of" in note
+    }
+    assert {key[:2] for key in repeated} == {("per", "Table 6"), ("per", "Table 8"), ("riw", "Table 4")}
+    assert "sample of 150" in repeated["per", "Table 6", "PER"]
+    assert "Table 7" in repeated["per", "Table 8", "PER"] and "Table 2" in repeated["riw", "Table 4", "RIW"]
+    assert "extracted" in result["notes"][0] and "unbounded" in result["notes"][1]
+    rows = {(entry["paper"], entry["rows"].partition(",")[0]) for entry in result["unchecked"]}
+    assert ("trowie", "Table 3") in rows
+    assert {entry["paper"] for entry in result["departures"]} == {"rfwe", "riw", "pgr", "per"}
+
+
 def test_conversions_invert():
     for table in (table for paper in papers_named("all") for table in paper.fits):
         for form, estimates, _ in table.rows():
@@ -191,7 +207,8 @@ def test_per_samples_do_not_come_from_the_stated_design():
 
 def test_formats():
     assert max(map(len, run("--only", "fits,moments").splitlines())) <= 120
-    assert "| RW | 0.082 0.47 (!) | 536.69 |" in run("rw", "--format", "markdown")
+    markdown = run("rw", "--format", "markdown")
+    assert "| RW | 0.082 0.47 (!) | 536.69 |" in markdown and "KS, 0.2027, agrees" in markdown
     assert run("rw", "--format", "latex").count(r"\begin{table}") == 3
     lines = list(csv.DictReader(io.StringIO(run("pgr", "--format", "csv"))))
     assert {line["part"] for line in lines} == {"fits", "moments"}

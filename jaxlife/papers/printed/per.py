@@ -2,7 +2,7 @@
 
 from jaxlife.catalogue.named import PER
 from jaxlife.papers.forms import GR_THETA, RAYLEIGH_THETA, WEIBULL_THETA, Form
-from jaxlife.papers.paper import DrawTable, FitTable, Paper, Unchecked
+from jaxlife.papers.paper import Departure, DrawTable, FitTable, Paper, Unchecked
 
 # The paper's PERD, ERD, RD, WD, GED and ED.
 _FORMS = (
@@ -53,6 +53,8 @@ _SIMULATED = """
     150  Exponential  1.943              100.74
 """
 
+_COPIED = "The estimates of PER's Table 6 repeat its Table 5, of simulated data, and were probably copied."
+
 PAPER = Paper(
     "per",
     "PER",
@@ -60,7 +62,7 @@ PAPER = Paper(
     "A. A. Bhat and S. P. Ahmad (2023). An Extension of Exponentiated Rayleigh Distribution: Properties and "
     "Applications. Thailand Statistician 21(1), 209-227.",
     (
-        FitTable("Table 6", "glass_fibre", _FORMS, _COLUMNS, _GLASS),
+        FitTable("Table 6", "glass_fibre", _FORMS, _COLUMNS, _GLASS, [_COPIED]),
         FitTable("Table 7", "carbon_stress_50mm", _FORMS, _COLUMNS, _CARBON_50MM),
         FitTable("Table 8", "carbon_fibre_20mm", _FORMS, _COLUMNS, _CARBON_20MM),
     ),
@@ -70,6 +72,25 @@ PAPER = Paper(
             "simulations",
             "Tables 2-5, ERD, RD, WD and GED",
             "the samples are not printed; PERD and ED test the design",
+        ),
+    ),
+    departures=(
+        Departure(
+            "Mills ratio",
+            "It is printed as the odds F/(1 - F). jaxlife's mills_ratio is (1 - F)/f.",
+        ),
+        Departure(
+            "score for alpha",
+            "Its last two terms lack a factor 2. jaxlife differentiates the cdf.",
+        ),
+        Departure(
+            "mean residual life",
+            "It has theta^(2 alpha) where theta^(1/(2 alpha)) belongs. jaxlife integrates.",
+        ),
+        Departure(
+            "moments and Renyi entropy",
+            "The series are right, but lose every digit for a large beta and barely converge for a small "
+            "one. jaxlife integrates.",
         ),
     ),
 )

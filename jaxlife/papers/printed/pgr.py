@@ -2,7 +2,7 @@
 
 from jaxlife.catalogue.named import PGR
 from jaxlife.papers.forms import Form
-from jaxlife.papers.paper import FitTable, MomentTable, Paper, Unchecked
+from jaxlife.papers.paper import Departure, FitTable, MomentTable, Paper, Unchecked
 
 _FORMS = (
     Form("PGR", "alpha beta lambda sigma"),
@@ -45,16 +45,32 @@ _MOMENTS = """
     1.5,2.5,1,1.5    1.5141   0.2650  -0.0969   2.4976
 """
 
+_UNBOUNDED = (
+    "The likelihoods of PG-R and PG-L are unbounded: along an extreme path the density becomes a spike at "
+    "the smallest time. So their estimates, printed or computed, are only local maxima."
+)
+
 PAPER = Paper(
     "pgr",
     "PG-R",
     ("pgl", "garima", "powergarima", "powergarimarayleigh"),
     "I. Thiamsorn, E. Tanprayoon and S. Aryuyuen (accepted 2023). Power Garima-Rayleigh distribution: "
     "properties and applications.",
-    (FitTable("Table 2", "carbon_fibre_10mm", _FORMS, "aic aicc ks", _FIBRES),),
+    (FitTable("Table 2", "carbon_fibre_10mm", _FORMS, "aic aicc ks", _FIBRES, [_UNBOUNDED]),),
     moments=(MomentTable("Table 1", PGR, 1000, 10000, _MOMENTS),),
     unchecked=(
         Unchecked("fits", "Table 3 (4 rows)", "only 40 of the 62 values of Data II are printed"),
         Unchecked("fits", "Table 2, p-values", "left out, as Fit.gof's p-values allow for the estimation"),
+    ),
+    departures=(
+        Departure(
+            "score for sigma",
+            "Its third term lacks 1/sigma^3, and its fourth has the wrong sign. jaxlife differentiates "
+            "the cdf.",
+        ),
+        Departure(
+            "moments (8)",
+            "The series is not used, and has not been tested. jaxlife integrates.",
+        ),
     ),
 )

@@ -3,7 +3,7 @@
 from jaxlife.catalogue.family import Family
 from jaxlife.catalogue.named import FWE, PER, RFWE, Exponential, Weibull
 from jaxlife.papers.forms import Form
-from jaxlife.papers.paper import FitTable, Paper, PosteriorTable, StudyTable, Unchecked
+from jaxlife.papers.paper import Departure, FitTable, Paper, PosteriorTable, StudyTable, Unchecked
 
 _DATA = "voltage_spikes"
 
@@ -107,5 +107,18 @@ PAPER = Paper(
     unchecked=(
         Unchecked("posteriors", "Table 6, all but RFWE", "the gamma priors are stated only for RFWE"),
         Unchecked("simulations", "Table 4, variances", "left out, as the bias and MSE determine them"),
+    ),
+    departures=(
+        Departure(
+            "log-likelihood (37 to 39, 41)",
+            "With w = beta x - gamma/x, (38) ends in -2 lambda sum(e^w), where the density gives -lambda "
+            "sum(e^(2w)). The scores inherit that, and (37) omits the factor 2 lambda. jaxlife "
+            "differentiates the cdf.",
+        ),
+        Departure(
+            "moments (18, 27)",
+            "The series holds Gamma(r - j - 1), which has poles from j = r - 1 on, so it and the "
+            "generating functions built on it are undefined. jaxlife integrates.",
+        ),
     ),
 )

@@ -1,7 +1,7 @@
 """What the RIW and RW paper prints."""
 
 from jaxlife.papers.forms import RAYLEIGH_BETA, WEIBULL_LAMBDA, Form, reversed_form
-from jaxlife.papers.paper import FitTable, Paper
+from jaxlife.papers.paper import Departure, FitTable, Paper
 
 _FORMS = (
     Form("Exponential", "lambda"),
@@ -41,7 +41,32 @@ PAPER = Paper(
     "M. M. Smadi and M. H. Alrefaei (accepted 2021). New extensions of Rayleigh distribution based on "
     "inverted-Weibull and Weibull distributions.",
     (
-        FitTable("Table 2", "transceiver_repairs", _FORMS, "loglik deviance aic bic ks", _REPAIRS),
-        FitTable("Table 4", "head_neck_cancer", _FORMS, "deviance aic bic ks", _CANCER),
+        FitTable(
+            "Table 2",
+            "transceiver_repairs",
+            _FORMS,
+            "loglik deviance aic bic ks",
+            _REPAIRS,
+            ks_critical="0.2027",
+        ),
+        FitTable("Table 4", "head_neck_cancer", _FORMS, "deviance aic bic ks", _CANCER, ks_critical="0.205"),
+    ),
+    departures=(
+        Departure(
+            "moments",
+            "Both theorems are wrong, with their means and variances. jaxlife's integrals give E[X^k] = "
+            "beta^(-k/alpha) Gamma(1 + k/(2 alpha)) for RW, and beta^(k/alpha) Gamma(1 - k/(2 alpha)) for"
+            " RIW, which is finite only for k < 2 alpha.",
+        ),
+        Departure(
+            "Moors's kurtosis",
+            "The two differences of octiles are subtracted, which gives 0 for a normal. jaxlife adds "
+            "them, which gives 1.2331.",
+        ),
+        Departure(
+            "log-likelihood and derivatives",
+            "RW's has 2 log n for n log 2, both second derivatives in alpha need (log x)^2, and (10) "
+            "lacks a factor log x. jaxlife differentiates the cdf.",
+        ),
     ),
 )

@@ -55,5 +55,9 @@ PAPER = Paper(
     "The text consulted gives no title, authors or date.",
     (FitTable("Tables 5 and 7", "air_conditioners", _FORMS, "loglik aic aicc bic hqic", _AIR_CONDITIONERS),),
     studies=(StudyTable("Table 1", TROWIE, 3000, "mean mse", _STUDY),),
-    unchecked=(Unchecked("fits", "Tables 4 and 6 (7 rows)", "the COVID-19 series is not printed"),),
+    unchecked=(
+        Unchecked("fits", "Tables 4 and 6 (7 rows)", "the COVID-19 series is not printed"),
+        Unchecked("fits", "Table 2, descriptive statistics", "they are of that series"),
+        Unchecked("fits", "Table 3, descriptive statistics", "the extracted text has lost decimal points"),
+    ),
 )
