@@ -7,7 +7,7 @@ user's cdf, and both its tails are rewritten exactly, whatever the baseline.
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -15,15 +15,19 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxlife.chains.curved_steps import UsersStep
+from jaxlife.chains.formulas.nodes import TIME, Node
 from jaxlife.chains.formulas.step import Formula
 from jaxlife.chains.model import Domain
 from jaxlife.chains.opaque import UserFunction
-from jaxlife.chains.scales import Scale
+from jaxlife.chains.scales import Deferred, Level, Scale, State
 from jaxlife.chains.steps import Chain, relabel
 from jaxlife.chains.terms import Coefficient, symbols
 from jaxlife.chains.user_defined import described, step_and_heights, trial_parameters
+from jaxlife.numerics.elementary import exp
+from jaxlife.numerics.jet import Number, value_of, where
 from jaxlife.numerics.precision import float64
 
+_SURVIVAL = Node("exp", [TIME])  # as the base of a power
 _SLACK = 1e-9
 _FAR = 7.0  # a cumulative hazard, past which a cdf is within 0.001 of 1
 # Log H: finely through the middle, where a map may turn back, and then far towards each end.
@@ -36,6 +40,29 @@ class MapFormula(Formula):
 
     def guess(self, target: Any, *coefficients: Coefficient) -> Any:
         return target
+
+    def forward(self, state: State, *coefficients: Coefficient) -> State:
+        """NaN where the baseline is so far into a tail that taking a small power of it has no digits left.
+
+        In G^a, the density's logarithm holds log G and its opposite. A search that sends a to 0 and log G to
+        minus infinity would take their rounding for a likelihood without bound.
+        """
+        result, base = super().forward(state, *coefficients), state.on(self.reads)
+        assert isinstance(result, Deferred)
+        logpdf, level, given = result.logpdf, result.level, value_of(base.value)
+        depth = abs(given) + (exp(given) if self.density_has(_SURVIVAL) else 0.0)
+        swamped = depth * float(np.finfo(given.dtype).eps) ** 0.5 - 1.0
+
+        def checked_logpdf() -> Number:
+            value = logpdf()
+            return where(swamped > abs(value_of(value) - value_of(base.log_slope)), math.nan, value)
+
+        def checked_level() -> Level:
+            found, own = level(), value_of(level().value)
+            return replace(found, log_slope=where(swamped > abs(own) + exp(own), math.nan, found.log_slope))
+
+        result.logpdf, result.level = checked_logpdf, functools.cache(checked_level)
+        return result
 
 
 class Map(NamedTuple):

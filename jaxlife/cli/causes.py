@@ -1,5 +1,6 @@
 """`jaxlife fit --cause`."""
 
+import re
 import warnings
 from argparse import Namespace
 from typing import Any
@@ -16,7 +17,7 @@ from jaxlife.execution.cache import use_cache
 from jaxlife.inference.causes import fit_causes
 from jaxlife.inference.text import Display
 from jaxlife.reading import read_file
-from jaxlife.reading.messages import line_error
+from jaxlife.reading.messages import line_error, option
 from jaxlife.reading.vocabulary import CENSORED_CODES
 from jaxlife.reporting import modes
 from jaxlife.reporting.contents import Settings
@@ -61,14 +62,18 @@ def _read(options: Namespace) -> tuple[Sample, list[str | None], str, Any]:
     failed = given.pop("failed", None) if given.get("event", name) == name else None
     given = {key: value for key, value in given.items() if (key, value) != ("event", name)}
     given["ignore"] = ",".join(filter(None, [options.ignore, name]))  # so that it gets no other role
-    reading = read_file(options.data, covariates=frozenset([name]), **given)
+    try:
+        reading = read_file(options.data, covariates=frozenset([name]), **given)
+    except DataError as error:
+        raise DataError(str(error).replace(option("ignore", name), f"--cause {name!r}")) from None
     name = next((each for each in reading.frame if each.casefold() == name.casefold()), name)
     if name not in reading.frame:
         raise DataError(f"--cause takes the name of a column, but got {name!r}.")
     (sample,), column = reading.samples.values(), reading.frame[name]
     texts = [f"{each:.15g}" if isinstance(each, float) else str(each) for each in column]
     labels = [None if missing else text for text, missing in zip(texts, column.isna(), strict=True)]
-    summary = reading.summary.replace("\n  covariates: ", "\n  cause: ")
+    own = re.escape(f"column {name!r}")
+    summary = re.sub(rf"(?m)^  (covariates|ignored): (?={own}$)", "  cause: ", reading.summary)
     if failed is not None or not kinds_of(sample).censored:
         suspended = _suspensions({*labels}, failed)
         if suspended:

@@ -80,7 +80,11 @@ def _generated(name: str, inner: list[str], settings: dict[str, str], own: Names
             bound.arguments[key] = tuple(parse_family(each, own) for each in given)
         else:
             bound.arguments[key] = parse_family(given, own)
-    if not isinstance(family := generator(*bound.args, **bound.kwargs), Family):
+    try:
+        family = generator(*bound.args, **bound.kwargs)
+    except Exception as error:  # a function in a user's file can raise anything
+        raise ValueError(f"{name} cannot make a family of {', '.join(inner)}: {error}") from None
+    if not isinstance(family, Family):
         raise ValueError(f"{name} is not a generator: it returned a {type(family).__name__}, not a family.")
     return _fixed(family, settings)
 

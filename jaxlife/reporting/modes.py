@@ -9,7 +9,6 @@ import numpy as np
 
 from jaxlife import plot
 from jaxlife.data.sample import describe_counts
-from jaxlife.inference.calibration import failures
 from jaxlife.inference.causes import Causes
 from jaxlife.inference.fit_table import estimate_columns
 from jaxlife.inference.text import Display, cell
@@ -38,12 +37,12 @@ def estimates(result: Causes, limits: Mapping[Any, Mapping[str, tuple]], setting
     for label, fit in result.fits.items():
         own = estimate_columns(fit, limits[label])
         count = len(fit.params)
-        shared = {"cause": str(label), "family": fit.family.name, "failures": failures(fit.data)}
+        shared = {"cause": str(label), "family": fit.family.name, "failures": fit.data.counts["exact"]}
         for key, values in ({k: [v] * count for k, v in shared.items()} | own).items():
             columns[key] += values
         columns["status"] += [fit.status] * count
     choices = list(map(settings.on_parameters, choose_each(fits, settings.level)))
-    notes = [f"log-likelihood {result.loglik:.4f}", *_as_modes(group_notes(fits, choices, settings.level))]
+    notes = [f"log-likelihood {result.loglik:.4f}.", *_as_modes(group_notes(fits, choices, settings.level))]
     notes += [f"{k}: {fit.message}" for k, fit in result.fits.items() if fit.status != "converged"]
     return Display(f"Failure modes by maximum likelihood, {describe_counts(result.data)}", columns, notes)
 

@@ -45,6 +45,7 @@ _LATEX_HEADINGS = {
     "bowley_skewness": "Bowley skewness",
     "moors_kurtosis": "Moors kurtosis",
     "p_ignoring_estimation": "$p$ ignoring estimation",
+    **{name: name.upper() for name in ("cv", "mle", "mps", "ls", "wls", "rtad", "q1", "q3")},
     "aicc": "AICc",
     "cvm": "CvM",
     "a_star": "$A^*$",
@@ -104,9 +105,11 @@ def as_latex(display: Display, label: str | None = None) -> str:
         "\n".join(
             [
                 r"\begin{table}[ht]",
-                r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+                r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"
+                + (r"\addtocounter{table}{-1}" if first else ""),
                 rf"\caption{{{_latex_text(display.title)}{' (continued)' if first else ''}}}"
-                + (rf"\label{{{label}}}" if label and not first else ""),
+                + (rf"\label{{{label}}}" if label and not first else "")
+                + r"\smallskip",
                 "\n\\par\\medskip\n".join(
                     _tabular(display, rows[first : first + length], part) for part in parts
                 ),

@@ -17,7 +17,7 @@ from jaxlife.numerics.precision import float64
 from jaxlife.solver.summaries import free_positions, natural
 
 _AT_ONCE = 1024  # distributions in one call, which bounds the memory of an integral
-_STEP = 1e-4  # of a difference quotient, in standard errors
+_STEP = 1e-5  # of a difference quotient, in standard errors
 
 
 class Target(NamedTuple):
@@ -120,12 +120,11 @@ def _with_error(target: Target, family: Family, unconstrained: np.ndarray, covar
     held = np.isinf(unconstrained[:, free]) | (unknown & ~unknown.all(axis=1, keepdims=True))
     covariance = np.where(held[:, None] | held[..., None], 0.0, covariance[:, free][..., free])
     steps = _STEP * np.clip(np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)), 1e-3, 1.0)
-    slopes = np.empty(steps.shape)
+    slopes, estimate = np.empty(steps.shape), target.at(family, unconstrained)
     for column, position in enumerate(free):
         move = np.outer(steps[:, column], np.arange(unconstrained.shape[1]) == position)
-        ahead, behind = (target.at(family, unconstrained + side * move) for side in (1, -1))
-        slopes[:, column] = (ahead - behind) / (2 * steps[:, column])
+        slopes[:, column] = (target.at(family, unconstrained + move) - estimate) / steps[:, column]
     size = np.maximum(np.abs(slopes).max(axis=1), 1e-300)  # the squares of tiny slopes would underflow
     slopes /= size[:, None]
     error = size * np.sqrt(np.einsum("bi,bij,bj->b", slopes, covariance, slopes))
-    return np.column_stack([target.at(family, unconstrained), error])
+    return np.column_stack([estimate, error])

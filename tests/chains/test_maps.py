@@ -3,6 +3,7 @@
 import inspect
 import pickle
 import re
+import warnings
 from pathlib import Path
 
 import jax
@@ -94,6 +95,16 @@ def test_a_formula_nests_as_the_built_in_generator_does(base):
     x = np.concatenate([theirs.ppf([1e-60, 0.2]), theirs.isf([0.2, 1e-60])])
     for function in ("logpdf", "logcdf", "logsf", "hazard"):
         assert getattr(ours, function)(x) == pytest.approx(getattr(theirs, function)(x), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("a", [1e-3, 1e-7, 1e-12, 1e-17])
+def test_a_tiny_power_of_a_remote_tail_is_right_or_nan(a):
+    """Otherwise a search finds a likelihood without bound in the rounding."""
+    values, x = (a, 0.7, a**0.5), np.array([0.3, 0.9, 1.5])
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        ours = generator("G, a: G**a")(jl.LogNormal)(*values).logpdf(x)
+    expected = g.exponentiated(jl.LogNormal)(*values).logpdf(x)
+    assert np.isnan(ours).all() if a < 1e-10 else ours == pytest.approx(expected, abs=1e-7)
 
 
 def test_a_generator_is_fitted_saved_and_traced(tmp_path, x64):

@@ -249,3 +249,16 @@ matplotlib.use("agg")
 assert plot.survival([1, 2, 3]) is sys.modules["matplotlib.pyplot"].gca()
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_with_a_cutoff_the_fit_is_conditional_as_the_data_are():
+    times = 3 * np.random.default_rng(0).exponential(size=400)
+    fit = jl.fit(jl.Exponential, jl.Sample(times[times < 2], cutoff=2.0))
+    rate, ax = fit.params["rate"], jl.plot.cdf(fit)
+    x, y = ax.lines[0].get_data()
+    assert y == pytest.approx(np.minimum(np.expm1(-rate * x) / np.expm1(-rate * 2), 1))
+    assert "given failure by 2" in ax.get_ylabel()
+    for draw in (jl.plot.pp, jl.plot.qq):
+        assert np.abs(np.subtract(*draw(fit).lines[-1].get_data())).max() < 0.15
+    with pytest.raises(ValueError, match="cutoff"):
+        jl.plot.ttt(fit)

@@ -88,6 +88,14 @@ class Formula(UsersStep):
         """Unchecked, since even a rough value tells a root finder which way to go."""
         return _reader(self, value, coefficients)("unchecked")
 
+    def density_has(self, factor: Node) -> bool:
+        """Whether the density, or some piece or term of it, has this factor."""
+
+        def has(node: Node) -> bool:
+            return node == factor or (node.op in ("product", "select", "sum") and any(map(has, node.args)))
+
+        return has(_curves(self.program, self.outputs).density)
+
     @property
     def may_lose_digits(self) -> bool:
         return any(error != ZERO for error in _curves(self.program, self.outputs)[3:6])
