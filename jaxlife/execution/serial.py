@@ -8,6 +8,7 @@ from jaxlife.data.sample import Kinds
 from jaxlife.errors import CompilerError
 from jaxlife.execution import compilation
 from jaxlife.solver.climb import Queue, in_turn
+from jaxlife.solver.convergence import WRITTEN_OUT
 from jaxlife.solver.objective import ROW_BLOCK, Task
 from jaxlife.solver.rows import Rows
 
@@ -20,7 +21,9 @@ _unfusable: set[tuple] = set()
 
 def with_serial(task: Task, kinds: Kinds, length: int, use: Callable[[Serial], Result]) -> Result:
     """Call `use` with the best way to climb in turn that compiles."""
-    if length <= ROW_BLOCK and not task.runs_user_code and (task, kinds, length) not in _unfusable:
+    # A library's algebra is a call that a single machine function cannot make.
+    plain = not task.runs_user_code and len(task.model.domains) <= WRITTEN_OUT
+    if length <= ROW_BLOCK and plain and (task, kinds, length) not in _unfusable:
         try:
             return use(_fused)
         except CompilerError:

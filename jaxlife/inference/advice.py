@@ -73,7 +73,9 @@ def _has_cliff(fit: Fit) -> bool:
     sample, curve = fit.data, Curve(model_of(fit.family), estimates_of(fit).unconstrained, 0.0)
     known = np.log(sample.upper[np.isfinite(sample.upper) & (sample.weights > 0)])
     first, (early, late) = known.min(), curve.risk(np.array([known.min(), known.max()]))
-    later = min(max(early + 1, min(late, float(risk_of(0.5)))), (early + float(curve.final_risk)) / 2)
+    # A chord across the gap between two parts would say nothing of the earlier one.
+    reach = early + 1.5 if model_of(fit.family).has_parts else np.inf
+    later = min(max(early + 1, min(late, reach, float(risk_of(0.5)))), (early + float(curve.final_risk)) / 2)
     slope = (later - early) / (curve.log_extra(later) - first)
     fall = np.log(max(2.0, 1 / (_CLIFF_SHARE * failures(sample))))
     return bool(curve.risk(first - fall / slope) < early - fall - _CLIFF)

@@ -125,9 +125,10 @@ class BatchFit(ManyFits):
         """
         require_choice("method", method, intervals.METHODS)
         if method in ("log", "wald"):
-            return intervals.Intervals(
-                summaries.wald_limits(self.family, self._estimates, level, method, side)
-            )
+            found = summaries.wald_limits(self.family, self._estimates, level, method, side)
+            if method == "log":
+                found = summaries.within_reach(self.family, found, map(self._sample, range(len(self))))
+            return intervals.Intervals(found)
         plan = Plan.of(self.family, estimator=self._plan.task.estimator)
         if method == "bootstrap":
 

@@ -178,7 +178,7 @@ class Fit(Displayed):
         replicates, plan, fitted = None, plan_of(self), self._estimates
         if method in ("log", "wald") or not self.converged:
             limits = summaries.wald_limits(self.family, fitted, level, method, side)
-            limits = summaries.within_reach(self.family, limits, self.data) if method == "log" else limits
+            limits = summaries.within_reach(self.family, limits, [self.data]) if method == "log" else limits
         elif method == "profile":
             (free,) = intervals.by_profile(plan, [self.data], take(fitted, None), level, side)
             limits = summaries.named_limits(self.family, free)

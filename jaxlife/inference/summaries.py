@@ -1,12 +1,14 @@
 """Numbers that follow directly from estimates, for one fit or a batch of them."""
 
 import numbers
+from collections.abc import Iterable
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from jaxlife.catalogue.family import Family
+from jaxlife.data.sample import Sample
 from jaxlife.distributions.definition import domain_of, model_of, names_of
 from jaxlife.errors import require_choice
 from jaxlife.solver.status import Estimates
@@ -80,11 +82,12 @@ def wald_limits(
 
 
 def within_reach(
-    family: Family, limits: dict[str, tuple[Any, Any]], sample: Any
+    family: Family, limits: dict[str, tuple[Any, Any]], samples: Iterable[Any]
 ) -> dict[str, tuple[Any, Any]]:
-    """The limits, with a threshold's cut off at the first failure of the sample."""
+    """The limits, with a threshold's cut off at each sample's first failure. Refused data are no Sample."""
     cap = model_of(family).cap
-    if cap is None or sample is None or (name := names_of(family)[cap]) not in limits:
+    if cap is None or (name := names_of(family)[cap]) not in limits:
         return limits
-    first = np.min(sample.upper, axis=-1, where=np.asarray(sample.weights) > 0, initial=np.inf)
-    return limits | {name: (limits[name][0], np.minimum(limits[name][1], first))}
+    firsts = [s.upper[s.weights > 0].min() if isinstance(s, Sample) else np.nan for s in samples]
+    low, high = limits[name]
+    return limits | {name: (low, np.minimum(high, np.reshape(firsts, np.shape(high))))}

@@ -13,7 +13,7 @@ import numpy as np
 from jaxlife.chains.model import Model
 from jaxlife.numerics.backend import namespace
 
-_WRITTEN_OUT, _WRITTEN_OUT_FOR_FEW, _FEW_LANES = 12, 4, 16
+WRITTEN_OUT, _WRITTEN_OUT_FOR_FEW, _FEW_LANES = 12, 4, 16
 _NEAR_THE_END = 8.0  # on the logit scale of a closed range
 
 
@@ -60,7 +60,7 @@ class Verdict(NamedTuple):
 def _by_library(array: Any) -> bool:
     """Written-out algebra pays when it is compiled or serves many lanes, but only for a few parameters."""
     few_lanes = type(array) is np.ndarray and array.shape[-1] <= _FEW_LANES
-    return len(array) > (_WRITTEN_OUT_FOR_FEW if few_lanes else _WRITTEN_OUT)
+    return len(array) > (_WRITTEN_OUT_FOR_FEW if few_lanes else WRITTEN_OUT)
 
 
 def identity(vector: Any) -> np.ndarray:

@@ -91,6 +91,12 @@ def explain(family: Family, result: Estimates, objective: str = "log-likelihood"
         advice += _passed_over(model_of(family), result)
     if model_of(family).has_parts and not result.converged and np.any(result.direction):
         advice += " A part that has moved beyond all the failures is a cured fraction; see generators.cure."
+    if (
+        model_of(family).has_threshold
+        and result.status == Status.not_converged
+        and np.isfinite(result.objective)
+    ):
+        advice += " A threshold that equals an inspection or entry time is at a corner; fix it there."
     if model_of(family).is_users_own and result.status in (Status.boundary, Status.not_converged):
         advice += " A search also stops where a formula loses its digits; try expm1, log1p or from_cumhazard."
     return advice

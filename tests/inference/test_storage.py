@@ -91,3 +91,11 @@ def test_a_name_and_a_removal_scheme_are_kept(tmp_path):
     assert scheme_of(jl.load(tmp_path / "fit.json").data) == ((), 3.0, 4)
     with pytest.raises(jl.DataError, match="not a count"):
         jl.Sample.progressive([1.0, 2.0], [1, 0.5])
+
+
+def test_a_file_of_format_2_opens_whole():
+    fit = jl.load(FORMAT_1.with_name("fit_format_2.json"))
+    assert (fit.family.name, fit.status, fit.data.counts["right_truncated"]) == ("Guaranteed", "at_limit", 6)
+    assert fit.params["threshold"] == pytest.approx(fit.data.lower.min(), rel=1e-9)
+    d = stats.expon(fit.params["threshold"], 1 / fit.params["rate"])
+    assert fit.loglik == pytest.approx((d.logpdf(fit.data.lower) - d.logcdf(fit.data.cutoff)).sum(), abs=1e-6)
