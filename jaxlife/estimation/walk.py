@@ -40,6 +40,7 @@ class Route(NamedTuple):
     # A quantity stays meaningful as parameters run to an edge, and its values may end where theirs do.
     is_quantity: bool = False
     stride: Any = np.inf  # the longest step outward, where a longer one could cross a dip onto a spike
+    ends_in_spikes: bool = False  # where no maximum is found, the likelihood is unbounded and rejects nothing
     # -1 or 1 where the true estimate is infinite, as before a threshold or past the last failure with cure.
     # Then `estimate` is a finite stand-in, which the data may rule out already.
     beyond: Any = 0.0
@@ -199,6 +200,8 @@ class _Walk:
             outer[lanes[~inside]] = tried[~inside]
 
             low, high = self.inner[lanes], outer[lanes]
+            spiked = self.route.ends_in_spikes & np.isinf(excess) & (high - low < 1e-2 * high)
+            self.lost[lanes], endless = self.lost[lanes] | spiked, endless | spiked
             # A bracket that closes on a cliff may come from a climb that failed: step over it and go on.
             closed = high - low < 1e-9 * high
             high = outer[lanes] = np.where(closed, np.inf, high)

@@ -222,6 +222,15 @@ def test_a_threshold_with_no_maximum_is_never_converged():
         jl.regress(g.threshold("weibull"), (5 + rng.weibull(0.5, 60)) * np.exp(0.3 * x), {"x": x})
 
 
+def test_a_profile_that_meets_a_thresholds_spike_has_no_limit_there():
+    rng = np.random.default_rng(4)
+    x = np.arange(40) % 2
+    fit = jl.regress(g.threshold("weibull"), 5 + rng.weibull(1.6, 40), {"x": x}, effect="ph")
+    assert fit.status == "converged"
+    with pytest.warns(jl.FitWarning, match="could not be followed"):
+        assert fit.confint(method="profile", side="lower")["shape"][0] == 0
+
+
 def test_a_term_may_share_a_parameters_name():
     fit = jl.regress("exponential", DATA, {"rate": FRAME.dose})
     assert list(fit.coef) == ["rate"] and list(fit.summary().index) == ["rate", "coef[rate]"]

@@ -1,4 +1,4 @@
-"""Nothing that a Fit offers depends on the order of rows, the unit, the form of weights, or empty rows."""
+"""No result of a fit or a regression depends on the rows' order, the unit, weights' form or empty rows."""
 
 import functools
 
@@ -81,16 +81,56 @@ def everything(scene, change, folder):
     return found
 
 
+REGRESSIONS = {
+    "weibull-aft": (jl.Weibull(1.5, 2.0), "right", "aft", {"shape": "x"}),
+    "loglogistic-ph": (jl.LogLogistic(2.0, 1.0), "truncated", "ph", None),
+    "own-po": (OWN(1.5, 0.4), "mixed", "po", None),
+}
+
+
+def everything_with_terms(scene, change, folder):
+    """The same for a regression, whose covariate follows its row through the change."""
+    truth, kind, effect, ancillary = REGRESSIONS[scene]
+    rng = np.random.default_rng(1)
+    columns = np.array(observed(truth, kind, (1, 40), rng))[:, 0]
+    columns[3] = rng.integers(1, 4, 40)
+    terms = dict(zip(map(tuple, columns[:2].T), rng.normal(1.0, 1.0, 40), strict=True))
+    changed, unit = change(columns)
+    terms = {(low * unit, high * unit): value for (low, high), value in terms.items()}
+    x = [terms.get(ends, 50.0) for ends in map(tuple, changed[:2].T)]
+    jl.regress(truth.family, jl.Sample.intervals(*changed), {"x": x}, None, effect, ancillary).save(
+        folder / "fit.json"
+    )
+    fit = jl.load(folder / "fit.json", truth.family)
+
+    shift = fit.data.counts["exact"] * np.log(unit)
+    found = {"converged": fit.status == "converged", "bic": fit.bic - 2 * shift}
+    found |= {"coef": list(fit.coef.values()), "se": list(fit.coef_se.values())}
+    drawn = ["bootstrap"] * (kind != "mixed")
+    for method in ("log", "profile", *drawn):
+        found[method] = fit.confint(method=method, n_boot=59)["x"]
+    for quantity, points, power in [("sf", unit, 0), ("ppf", 0.1, 1), ("rmst", 2 * unit, 1)]:
+        for method in ("delta", *["profile"] * (quantity != "rmst")):
+            table = fit.predict(quantity, points, {"x": 0.5}, method=method)
+            found[quantity, method] = table.to_numpy()[:, 2:] / unit**power
+    found["residuals"] = fit.data.weights @ np.where(fit.data.weights, fit.residuals("deviance"), 0)
+    return found | ({"gof": fit.gof(n_boot=39).to_numpy()} if drawn else {})
+
+
+def results(scene, change, folder):
+    return (everything if scene in SCENES else everything_with_terms)(scene, change, folder)
+
+
 @pytest.fixture(scope="module")
 def plain(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plain")
-    return functools.cache(lambda scene: everything(scene, lambda columns: (columns, 1.0), folder))
+    return functools.cache(lambda scene: results(scene, lambda columns: (columns, 1.0), folder))
 
 
 @pytest.mark.parametrize("change", [shuffled, rescaled, repeated, with_empty_rows])
-@pytest.mark.parametrize("scene", SCENES)
+@pytest.mark.parametrize("scene", [*SCENES, *REGRESSIONS])
 def test_invariance(scene, change, plain, tmp_path):
-    expected, found = plain(scene), everything(scene, change, tmp_path)
+    expected, found = plain(scene), results(scene, change, tmp_path)
     assert expected["converged"]
     for name, values in found.items():
         np.testing.assert_allclose(values, expected[name], rtol=2e-5, atol=1e-9, err_msg=str(name))

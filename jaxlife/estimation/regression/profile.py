@@ -24,6 +24,7 @@ from jaxlife.solver.rows import concatenate, take
 
 _MATRIX_CELLS = 2**20  # in the Hessians of the climbs that are made at once
 _RESTARTS = 12
+_BEFORE_A_SPIKE = 50  # evaluations, by which a climb from nearby has reached any peak
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,8 @@ class Profiles:
             take(problem_on(self.solution.axes, plan.pinned), owners),
             len(plan.task.model.domains),
         )
+        may_spike = plan.predictors.model.has_threshold
+        iterations = _BEFORE_A_SPIKE if may_spike else ITERATIONS
         if origins is None:
             offsets = starts.offsets(min(_RESTARTS, start_count(plan.family)), plan.predictors.size) / 2
             origins = self.solution.position[owners, None] + np.pad(offsets, ((0, 0), (0, row.shape[1])))
@@ -119,11 +122,13 @@ class Profiles:
             )
             group, ends = max(1, _MATRIX_CELLS // (size * size * origins.shape[1])), []
             for part in (slice(at, at + group) for at in range(0, len(lanes), group)):
-                end = from_origins(plan.runner(), self.table, take(own, part), origins[part], ITERATIONS)
+                end = from_origins(plan.runner(), self.table, take(own, part), origins[part], iterations)
                 ends.append(
                     best_end(Reached(end.position, end.position, end.loss, None, end.interior, end.finished))
                 )
             best = concatenate(ends)
+            spiked = may_spike & ~best.interior  # the threshold has run up to a failure
+            best = best._replace(loss=np.where(spiked, np.inf, best.loss))
             return best, self.readings(quantities.subset(lanes), best.position)
 
         return with_reading_at(climb, aim, se, self.solution.axes.weight_unit[owners], origins, tolerance)
@@ -140,4 +145,9 @@ class Profiles:
             self.table.weight.sum(axis=1) * unit,
             one_peak,
         )
-        return walk_out(terrain, self.solution.estimates, route, critical)
+        return walk_out(
+            terrain,
+            self.solution.estimates,
+            route._replace(ends_in_spikes=self.plan.predictors.model.has_threshold),
+            critical,
+        )

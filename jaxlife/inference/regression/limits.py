@@ -95,7 +95,10 @@ def follow(profiles: Profiles, lanes: Lanes, request: Request, fitted: Fitted | 
     """Walk each lane to its limit."""
     cut, replicates = np.full(len(lanes.same), one_tail(request.level, request.side)), None
     if fitted is not None and request.method == "bootstrap":
-        cut, replicates = _calibrated(fitted, profiles, lanes, request)
+        calibrated, replicates = _calibrated(fitted, profiles, lanes, request)
+        # Replicates drawn at or near a closed end cannot pass it, and would make one tail look empty.
+        closed = any(domain.closed for domain in profiles.plan.task.model.domains)
+        cut = np.maximum(calibrated, cut) if closed else calibrated
     elif fitted is not None and fitted.observed.cluster is not None:
         # With clusters the root of the deviance is still normal, but with the sandwich's share of variance.
         robust, plain = (

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxlife.catalogue.named import Exponential
 from jaxlife.chains.model import Model
-from jaxlife.data.sample import Sample
+from jaxlife.data.sample import Kinds, Sample, columns_in, kinds_of
 from jaxlife.errors import DataError, require_choice
 from jaxlife.estimation.regression.profile import Profiles
 from jaxlife.estimation.regression.solution import member_values
@@ -16,7 +16,7 @@ from jaxlife.inference.regression.replicates import is_parametric, refit_replica
 from jaxlife.inference.rounding import Grid
 from jaxlife.numerics.elementary import log1mexp
 from jaxlife.solver.coordinates import coefficients
-from jaxlife.solver.rows import Rows, has_failed, rows_of, take
+from jaxlife.solver.rows import Rows, has_failed, make_rows, take
 
 KINDS = ("cox_snell", "martingale", "deviance")
 
@@ -50,15 +50,11 @@ def exposures(model: Model, unconstrained: list[Any], rows: Rows) -> tuple[np.nd
 
 def _observed_exposures(fitted: Fitted) -> tuple[np.ndarray, np.ndarray, Any]:
     plan, (sample, frame, _) = fitted.specification.plan, fitted.observed
-    rows = take(rows_of(sample), None)
+    # A row that says nothing has a residual too, though the sample's own kinds leave its columns out.
+    rows = take(make_rows(columns_in(sample), Kinds(True, True, True, kinds_of(sample).cut)), None)
     values = member_values(plan, fitted.solution, fitted.whitened(frame))
     lower, upper = exposures(plan.predictors.member_model, values, rows)
-    # The sample's kinds speak only of rows that say something.
-    return (
-        lower[0],
-        np.where(sample.upper == np.inf, np.inf, upper[0]),
-        has_failed(take(rows, 0)) & (sample.upper < np.inf),
-    )
+    return lower[0], upper[0], has_failed(rows)[0]
 
 
 @np.errstate(all="ignore")

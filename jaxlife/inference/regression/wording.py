@@ -7,7 +7,7 @@ import numpy as np
 from jaxlife.chains.scales import Level, Scale
 from jaxlife.data.sample import describe_counts
 from jaxlife.estimation.constrained import covariance_axes
-from jaxlife.inference.delta import straight_scale
+from jaxlife.inference.delta import PAPERS, straight_scale
 from jaxlife.inference.fit_table import criteria_line
 from jaxlife.inference.regression.fitted import Fitted, Observed
 from jaxlife.inference.regression.specification import Specification
@@ -93,13 +93,13 @@ def log_time_form(fitted: Fitted) -> LogTime:
     estimates = fitted.members(fitted.solution.axes.origin[..., None])
     peak, axes = estimates.unconstrained[0], _STEP * covariance_axes(estimates.covariance[0])
     paper, scale = straight_scale(Curve(model, np.append(peak[:-1], 0.0), 0.0))
-    level = Level(paper or Scale.LOGIT, np.zeros(1))
+    level = Level((PAPERS[paper] if scale > 0 else None) or Scale.LOGIT, np.zeros(1))
     nearby = peak + np.concatenate([np.zeros((1, len(peak))), axes, -axes])
     centre, ahead, behind = np.split(
         model.log_quantile(coefficients(model, list(nearby.T)), level), [1, 1 + len(axes)]
     )
     se = np.linalg.norm(ahead - behind) / (2 * _STEP) if estimates.converged[0] else np.nan
-    return LogTime(float(centre[0]), float(se), scale)
+    return LogTime(float(centre[0]), float(se), float(scale))
 
 
 def summary_columns(fit: Any, fitted: Fitted, limits: Any) -> dict[str, Any]:
