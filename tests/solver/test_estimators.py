@@ -5,8 +5,12 @@ import pytest
 from scipy import optimize, stats
 
 import jaxlife as jl
+from jaxlife import generators as g
 from jaxlife.distributions.definition import model_of
+from jaxlife.numerics.jet import variables
+from jaxlife.solver.coordinates import coefficients
 from jaxlife.solver.objective import Task
+from jaxlife.solver.quantile_fits import Member
 from jaxlife.solver.rows import Rows
 from jaxlife.solver.sandwich import with_likelihood
 from jaxlife.solver.status import refused
@@ -25,8 +29,8 @@ def minimum(loss, start=(0.5, 5.7)):
     return np.exp(optimize.minimize(loss, start, method="Nelder-Mead", options=options).x)
 
 
-def estimates(data, estimator, family=jl.Weibull):
-    fit = jl.fit(family, data, estimator=estimator)
+def estimates(data, estimator):
+    fit = jl.fit(jl.Weibull, data, estimator=estimator)
     assert fit.status == "converged"
     return list(fit.params.values())
 
@@ -40,13 +44,13 @@ def test_right_tail_anderson_darling():
 
 
 @pytest.mark.parametrize("unit", [1.0, 1e-30])
-def test_percentiles_of_a_family_with_no_closed_quantile(unit):
+def test_percentiles(unit):
     def squares(logs):
-        fitted = stats.gamma.ppf(np.arange(1, 26) / 26, np.exp(logs[0])) / np.exp(logs[1])
+        fitted = weibull(logs).ppf(np.arange(1, 26) / 26)
         return (((TIMES - fitted) / 300) ** 2).sum()
 
-    expected = minimum(squares, (1.0, -4.6)) / [1, unit]
-    assert estimates(TIMES * unit, "percentile", jl.Gamma) == pytest.approx(expected, rel=1e-6)
+    expected = minimum(squares) * [1, unit]
+    assert estimates(TIMES * unit, "percentile") == pytest.approx(expected, rel=1e-6, abs=0)
 
 
 def test_rank_regression_is_a_line_through_johnsons_ranks():
@@ -88,7 +92,7 @@ def test_errors_match_the_spread_of_the_estimates(estimator, share):
 
 
 def test_a_singular_sandwich_gives_infinite_errors():
-    family = jl.generators.odd_weibull(jl.Rayleigh)
+    family = g.odd_weibull(jl.Rayleigh)
     # Two rows cannot give three independent slopes, wherever a search happens to stop.
     points = np.random.default_rng(0).uniform(-1, 1, (20, 3))
     found = refused(20, 3)._replace(unconstrained=points, covariance=np.zeros((20, 3, 3)))
@@ -104,3 +108,29 @@ def test_data_that_an_estimator_cannot_use_are_refused():
         jl.fit(jl.Weibull, jl.Sample.intervals(TIMES, TIMES + 5), estimator="mps")
     with pytest.raises(jl.DataError, match="truncated"):
         jl.fit(jl.Weibull, jl.Sample(TIMES, cutoff=TIMES + 50), estimator="rank")
+
+
+STRUCTURES = [
+    g.threshold(jl.Weibull),
+    g.cure(jl.Gamma),
+    g.mixture(jl.Weibull, jl.LogNormal),
+    g.competing("gamma", "lomax"),
+]
+
+
+@pytest.mark.parametrize(
+    "family", [*map(jl.family, jl.families()), *STRUCTURES], ids=lambda family: family.name
+)
+@np.errstate(all="ignore")
+def test_a_quantile_has_two_exact_derivatives(family):
+    model, p = model_of(family), np.array([0.02, 0.3])
+    point, direction = np.random.default_rng(2).uniform(-0.6, 0.6, (2, len(model.domains), 1))
+
+    def along(t):
+        return Member(
+            model, coefficients(model, [t * d + u for u, d in zip(point, direction, strict=True)])
+        ).log_quantile(p)
+
+    jet, (behind, here, ahead) = along(*variables([np.zeros(1)])), map(along, (-1e-3, 0.0, 1e-3))
+    assert jet.first[0] == pytest.approx((ahead - behind) / 2e-3, abs=1e-5)
+    assert jet.second.get((0, 0), 0.0) == pytest.approx((ahead - 2 * here + behind) / 1e-6, abs=1e-4)
