@@ -15,6 +15,7 @@ NAMES = (
     "startup",
     "scale",
     "regression",
+    "structures",
     "resilience",
     "bayes",
     "coverage",

@@ -41,13 +41,7 @@ def test_at_least_as_good_as_the_truth(index):
     if effect != "aft":
         generator = g.proportional_hazards if effect == "ph" else g.marshall_olkin
         members = generator(family)(ratio if effect == "ph" else 1 / ratio, *truth.params.values())
-    if truth.sf(np.inf):
-        life, stop = members.isf(rng.random((sets, length))), rng.uniform(0, 8, (sets, length))
-        columns = np.array(
-            [np.minimum(life, stop), np.where(life < stop, life, np.inf), 0 * stop, 1 + 0 * stop]
-        )
-    else:
-        columns = np.array(observed(members, kind, (sets, length), rng))
+    columns = np.array(observed(members, kind, (sets, length), rng))
     at_truth = [loglik(members, *columns[:, i]) for i in range(sets)]
     if effect == "aft":
         at_truth -= (columns[3] * (columns[0] == columns[1])) @ np.log(ratio)

@@ -36,8 +36,8 @@ def test_every_pair_and_every_family_is_met():
 
 def observed(truth, kind, shape, rng):
     """Columns lower, upper, entry and weights. The first row is always an exact failure."""
-    if truth.sf(np.inf):  # the cured are seen only as suspensions
-        time, stop = truth.sample(rng, shape), rng.uniform(0, 8, shape)
+    if np.any(truth.sf(np.inf)):  # the cured are seen only as suspensions
+        time, stop = truth.isf(rng.random(shape)), rng.uniform(0, 8, shape)
         time[:, 0] = stop[:, 0] / 8
         return np.minimum(time, stop), np.where(time < stop, time, np.inf), np.zeros(shape), np.ones(shape)
     entered = (
