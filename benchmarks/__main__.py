@@ -24,6 +24,7 @@ NAMES = (
     "statuses",
     "searches",
     "quantiles",
+    "paper",
 )
 
 
