@@ -73,6 +73,10 @@ class Search:
             owners, self.block.centre[owners], self.pinned[owners] if pinned is None else pinned, probe
         )
         end = from_origins(host_runner(self.task), self.block.rows, problem, origins, iterations)
+        if self.task.model.may_spike:  # where there is a peak, a climb that found none is no rival to it
+            end = end._replace(
+                loss=np.where(end.interior.any(axis=1)[:, None] & ~end.interior, np.inf, end.loss)
+            )
         free, covariance = in_parameters(self.task, problem, end.position.T, end.inverse.T)
         return Reached(end.position, free.T, end.loss, covariance.T, end.interior, end.finished)
 

@@ -87,7 +87,9 @@ def signed_roots(
 
     source = fitted._replace(unconstrained=off_the_ends(fitted.unconstrained))
     estimates, roots = refit_replicates(plan, sample, source, n_boot, seed, measure)
-    return take(roots, estimates.has_curve), count_statuses(estimates.status)
+    # A sample whose fit ends on a spike gets no limits, so such replicates say nothing of those that do.
+    spiked = plan.task.model.may_spike & (estimates.status == Status.boundary)
+    return take(roots, estimates.has_curve & ~spiked), count_statuses(estimates.status)
 
 
 def upper_quantile(roots: np.ndarray, share: float, level: float) -> np.ndarray:

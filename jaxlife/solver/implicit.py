@@ -58,9 +58,10 @@ def _recomputed(
     if model.cap is not None:  # a threshold may rest on the first failure, and then moves with it
         problem = problem._replace(centre=jnp.where(converged, first_failure(rows), centre))
     moves = jnp.isnan(pinned).T & converged
+    solved = moves & ~jnp.isnan(jnp.diagonal(found.covariance, axis1=1, axis2=2)).T
 
     def condition(at: Any) -> Any:
-        return jnp.where(moves, evaluate(task, rows, problem, at).gradient, at)
+        return jnp.where(solved, evaluate(task, rows, problem, at).gradient, at)
 
     def solve(linear: Any, change: Any) -> Any:
         hessian = jnp.stack([linear(jnp.broadcast_to(axis, change.shape)) for axis in identity(change)])
