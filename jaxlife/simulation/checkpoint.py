@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxlife._version import __version__
 from jaxlife.atomic import write_atomically
-from jaxlife.distributions.definition import definition
+from jaxlife.distributions.definition import definition, model_of
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import DataError, FitWarning
 from jaxlife.simulation.chunks import Chunk, Outcomes
@@ -35,8 +35,6 @@ class Checkpoint:
 
     def __init__(self, folder: str | os.PathLike, design: Design, chunk_sizes: list[int]) -> None:
         self.folder, self.design = Path(folder), design
-        further = {"limits": design.climbs_for_limits, "targets": design.targets.each}
-        self._columns = [name for name in Outcomes._fields if further.get(name, True)]
         if self.folder.exists() and not self.folder.is_dir():
             raise DataError(f"checkpoint {folder} is a file; give a folder.")
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -108,7 +106,7 @@ class Checkpoint:
         contents = io.BytesIO(path.read_bytes())
         try:
             with np.load(contents, allow_pickle=False) as archive:
-                outcomes = Outcomes(**{name: archive[name] for name in self._columns})
+                outcomes = Outcomes(**{name: archive[name] for name in self._columns_of(chunk)})
                 belongs = archive["id"] == self.id and tuple(archive["chunk"]) == chunk
             if belongs and all(
                 len(column) == chunk.stop - chunk.first for column in outcomes if column is not None
@@ -123,9 +121,20 @@ class Checkpoint:
         """Store a finished chunk."""
         contents = io.BytesIO()
         np.savez(
-            contents, id=self.id, chunk=np.array(chunk), **{k: getattr(outcomes, k) for k in self._columns}
+            contents,
+            id=self.id,
+            chunk=np.array(chunk),
+            **{k: getattr(outcomes, k) for k in self._columns_of(chunk)},
         )
         write_atomically(self._path(chunk), contents.getvalue())
+
+    def _columns_of(self, chunk: Chunk) -> list[str]:
+        further = {
+            "limits": self.design.climbs_for_limits,
+            "targets": self.design.targets.each,
+            "first_failure": model_of(self.design.cells[chunk.cell].dist.family).cap is not None,
+        }
+        return [name for name in Outcomes._fields if further.get(name, True)]
 
     def _path(self, chunk: Chunk) -> Path:
         return self.folder / f"cell-{chunk.cell:03d}-from-{chunk.first:09d}.npz"

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxlife.data.sample import Kinds
@@ -11,6 +12,7 @@ from jaxlife.estimation.doubts import in_doubt
 from jaxlife.estimation.hinted import hint_reads_data
 from jaxlife.estimation.plan import Plan
 from jaxlife.execution.devices import fetch, on_the_host
+from jaxlife.numerics.precision import float64
 from jaxlife.simulation.climbs import StudyTask
 from jaxlife.simulation.design import Design
 from jaxlife.simulation.draws import draw_rows
@@ -42,6 +44,7 @@ class Outcomes(NamedTuple):
     failures: np.ndarray
     limits: Any = None  # (replicates, parameters, 2), unconstrained; only if they took further climbs
     targets: Any = None  # (replicates, targets, 2): each one's estimate and standard error
+    first_failure: Any = None  # only for a family with a threshold, whose limits cannot pass it
 
 
 def plan_for(design: Design, cell: int) -> tuple[Plan, int]:
@@ -106,4 +109,11 @@ def _fitted(design: Design, index: int, first: int, rows: Rows, failures: np.nda
             limits = climbed_limits(design, cell, first, seen, found)[:, free]
     estimate, error, status, covariance = results
     targets = design.targets.measure(plan.family, estimate, covariance) if design.targets.each else None
-    return Outcomes(estimate[:, free], error[:, free], status, failures, limits, targets)
+    earliest = None if plan.task.model.cap is None else _first_failures(rows, count, cell.n)
+    return Outcomes(estimate[:, free], error[:, free], status, failures, limits, targets, earliest)
+
+
+def _first_failures(rows: Rows, count: int, n: int) -> np.ndarray:
+    with float64():
+        time = rows.time if rows.failed is None else jnp.where(rows.failed, rows.time, np.inf)
+        return np.exp(fetch(time[:, :n].min(axis=1), slice(count)))

@@ -41,6 +41,8 @@ def quantities(design: Design, cell: Cell, outcomes: Outcomes) -> list[Quantity]
             limits = (
                 estimate + reach * se if design.interval == "wald" else domain.constrain(free + reach * error)
             )
+        if domain.capped:
+            limits = np.minimum(limits, outcomes.first_failure)
         found.append(Quantity(name, float(true), estimate, se, *limits))
     for i, target in enumerate(design.targets.each):
         (estimate, se), true = outcomes.targets[:, i].T, target.truths[cell.case]

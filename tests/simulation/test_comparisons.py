@@ -111,6 +111,15 @@ def test_a_study_fits_as_a_batch_does(monkeypatch):
             assert found[columns].to_numpy() == pytest.approx(expected[columns].to_numpy(), rel=1e-6)
 
 
+def test_a_thresholds_interval_ends_at_the_first_failure(tmp_path):
+    design = {"dist": jl.generators.threshold(jl.Exponential)(0.01, 1.0), "sizes": [10], "reps": 200}
+    for _ in range(2):  # the second time from the checkpoint
+        row = jl.simulate(**design, estimator="mps", checkpoint=tmp_path).table.iloc[0]
+        assert row.parameter == "threshold" and 0.05 < row.length < 0.3  # the first failure's mean is 0.11
+    with pytest.raises(ValueError, match="never fail"):
+        jl.simulate(jl.generators.cure(jl.Exponential)(0.3, 1.0), censoring=0.5)
+
+
 def test_the_device_path_gives_the_same_study(monkeypatch):
     design = STORED | {"estimator": ["rank"]}
     on_the_host = jl.simulate(WEIBULL, **design).replicates
