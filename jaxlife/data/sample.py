@@ -274,6 +274,11 @@ def columns_in(sample: Sample) -> Columns:
     return Columns(sample.lower, sample.upper, sample.entry, sample.weights, sample.cutoff)
 
 
+def lean_columns(sample: Sample) -> Columns:
+    """`columns_in`, with None for the cutoffs of a sample that has none."""
+    return Columns(sample.lower, sample.upper, sample.entry, sample.weights, sample._cutoff)
+
+
 def describe_counts(sample: Sample) -> str:
     """For example "n = 30: 22 failed, 8 right-censored"."""
     words = {

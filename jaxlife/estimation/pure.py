@@ -12,7 +12,7 @@ from jaxlife.catalogue.family import Family
 from jaxlife.catalogue.registry import as_family
 from jaxlife.chains.model import Model
 from jaxlife.data.columns import is_traced, well_formed
-from jaxlife.data.sample import Sample, as_sample, columns_in, kinds_of
+from jaxlife.data.sample import Sample, as_sample, kinds_of, lean_columns
 from jaxlife.distributions import pointwise
 from jaxlife.distributions.definition import model_of, names_of, values_of
 from jaxlife.numerics.backend import holds_jax, namespace
@@ -101,7 +101,7 @@ def _row_terms(
     model: Model, differentiate: bool, weights_vary: bool, values: tuple, sample: Sample
 ) -> Number:
     columns, curve = (
-        columns_in(sample),
+        lean_columns(sample),
         functools.partial(model.at, model.coefficients(values)),
     )
     rows = counted_rows(curve, columns, kinds_of(sample), weights_vary)

@@ -12,7 +12,7 @@ from jax import lax
 
 from jaxlife.catalogue.family import Family
 from jaxlife.data.columns import Columns, is_traced
-from jaxlife.data.sample import Kinds, as_batch_or_sample, as_sample, columns_in, kinds_of
+from jaxlife.data.sample import Kinds, as_batch_or_sample, as_sample, kinds_of, lean_columns
 from jaxlife.distributions.definition import definition, domain_of, model_of, names_of
 from jaxlife.estimation.batches import admit, fit_columns, fit_samples
 from jaxlife.estimation.climbs import pinned_values
@@ -84,13 +84,13 @@ def estimate(family: Family | str, data: Any, start: Mapping[str, Any] | None = 
             )
     if holds_jax(data, given):
         with usual_rules():
-            columns, given, _ = common_precision((columns_in(sample), given, precision_of(data)))
+            columns, given, _ = common_precision((lean_columns(sample), given, precision_of(data)))
             return _traced(family, kinds_of(sample), is_traced(sample.weights), columns, given)
     each = {name: np.broadcast_to(value, batch).ravel() for name, value in given.items()}
     first = plan.start(each or None, math.prod(batch))
     if not batch:
         return _result(family, take(fit_samples(plan, [admit(plan, sample)[1]], first), 0))
-    flat = Columns(*(column.reshape(-1, len(sample)) for column in columns_in(sample)))
+    flat = jax.tree.map(lambda column: column.reshape(-1, len(sample)), lean_columns(sample))
     found = _result(
         family, fit_columns(plan.for_sets(len(flat.lower), first is not None), kinds_of(sample), flat, first)
     )
