@@ -9,14 +9,13 @@ import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.cli.entry import say
+from jaxlife.cli.inputs import read_data, read_options
 from jaxlife.cli.output import Output, report_if_asked
-from jaxlife.cli.parser import READ_OPTIONS
 from jaxlife.data.sample import Sample, describe_counts, kinds_of
 from jaxlife.errors import DataError, DataWarning
 from jaxlife.execution.cache import use_cache
 from jaxlife.inference.causes import fit_causes
 from jaxlife.inference.text import Display
-from jaxlife.reading import read_file
 from jaxlife.reading.messages import line_error, option
 from jaxlife.reading.vocabulary import CENSORED_CODES
 from jaxlife.reporting import modes
@@ -57,13 +56,13 @@ def fit_modes(options: Namespace, family: Family) -> Output:
 def _read(options: Namespace) -> tuple[Sample, list[str | None], str, Any]:
     """The sample, each row's cause, the account of them, and each row's line in the file."""
     name = options.cause
-    given = {key: value for key in READ_OPTIONS if (value := getattr(options, key)) is not None}
+    given = read_options(options)
     # The causes may be the event codes too.
     failed = given.pop("failed", None) if given.get("event", name) == name else None
     given = {key: value for key, value in given.items() if (key, value) != ("event", name)}
     given["ignore"] = ",".join(filter(None, [options.ignore, name]))  # so that it gets no other role
     try:
-        reading = read_file(options.data, covariates=frozenset([name]), **given)
+        reading = read_data(options, covariates=frozenset([name]), **given)
     except DataError as error:
         raise DataError(str(error).replace(option("ignore", name), f"--cause {name!r}")) from None
     name = next((each for each in reading.frame if each.casefold() == name.casefold()), name)

@@ -37,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
         return _BROKEN_PIPE
     except (ValueError, TypeError, OSError, MemoryError, CompilerError) as error:
-        say(f"jaxlife: error: {error or 'out of memory'}")
+        say(f"jaxlife: error: {str(error) or 'out of memory'}")
         return _BAD_INPUT
     return 0
 

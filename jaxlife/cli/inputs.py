@@ -5,6 +5,7 @@ import re
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from jaxlife import datasets
 from jaxlife.catalogue.family import Family
@@ -13,31 +14,53 @@ from jaxlife.cli.entry import say
 from jaxlife.cli.expressions import Names, parse_family
 from jaxlife.cli.parser import READ_OPTIONS
 from jaxlife.data.sample import Sample, describe_counts
-from jaxlife.errors import DataError, unknown_name
+from jaxlife.errors import DataError, require_choice, unknown_name
+
+if TYPE_CHECKING:
+    from jaxlife.reading import Reading
 
 
 def load_data(options: Namespace) -> tuple[dict[str, Sample], str]:
     """The samples that DATA holds, by group, and the account of them that has been printed."""
     name, by = options.data, getattr(options, "by", None)
-    given = {key: value for key in READ_OPTIONS if (value := getattr(options, key)) is not None}
+    given = [key for key in read_options(options) if key != "unit"]
     is_file = name == "-" or (os.path.exists(name) and not os.path.isdir(name))
     if name in datasets.names() and not is_file:
         if unused := [*given, *(["by"] if by else [])]:
-            raise DataError(
-                f"{name} is a bundled list of times with no columns, so --{unused[0]} cannot apply."
-            )
+            flag = unused[0].replace("_", "-")
+            raise DataError(f"{name} is a bundled list of times with no columns, so --{flag} cannot apply.")
         sample, about = Sample(datasets.load(name)), datasets.describe(name)
         samples = {name: sample}
         summary = f"{name}: {about['description']}; {describe_counts(sample)}. {about['caveats']}"
     elif re.fullmatch(r"\w[\w-]*", name) and not os.path.exists(name):
         raise DataError(f"no such file, and {unknown_name('data set', name, datasets.names())}")
     else:
-        from jaxlife.reading import read_file
-
-        reading = read_file(name, by=by, **given)
-        samples, summary = reading.samples, reading.summary
+        samples, summary, *_ = read_data(options, by=by, **read_options(options))
     say(summary)
     return samples, summary
+
+
+def read_options(options: Namespace) -> dict[str, Any]:
+    """The arguments of `jaxlife.read` that the command line gives."""
+    given = {key: value for key in READ_OPTIONS if (value := getattr(options, key)) is not None}
+    if "dayfirst" in given:
+        answers = {"true": True, "yes": True, "false": False, "no": False}
+        require_choice("--dayfirst", options.dayfirst.lower(), answers)
+        given["dayfirst"] = answers[options.dayfirst.lower()]
+    if "where" in given:
+        given["where"] = dict(text.partition("=")[::2] for text in options.where)
+        if len(given["where"]) < len(options.where) or not all(given["where"].values()):
+            raise ValueError("--where takes COLUMN=VALUE or COLUMN=VALUE,VALUE, once for each column.")
+    return given
+
+
+def read_data(options: Namespace, **given: Any) -> "Reading":
+    """Read the file DATA. Its warning and its unit stay with the options, for whatever is written later."""
+    from jaxlife.reading import read_file
+
+    reading = read_file(options.data, **given)
+    options.doubts, options.unit = [reading.doubt] * bool(reading.doubt), options.unit or reading.unit
+    return reading
 
 
 def check_writable(path: str | None, data: str) -> None:

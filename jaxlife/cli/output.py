@@ -37,5 +37,11 @@ def report_if_asked(options: Namespace, result: Any, **settings: Any) -> None:
     from jaxlife.reporting.report import write_report
 
     with progress_bar("report", None):
-        write_report(options.report, result, source=getattr(options, "data", None), **settings)
+        write_report(
+            options.report,
+            result,
+            source=getattr(options, "data", None),
+            doubts=getattr(options, "doubts", ()),
+            **settings,
+        )
     say(f"Wrote {options.report}.")

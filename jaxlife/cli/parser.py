@@ -15,11 +15,18 @@ READ_OPTIONS = {
     "time": ("COLUMN", "the times; 'all' if every number in a file without a header is one"),
     "event": ("COLUMN", "whether each unit failed or was still running"),
     "failed": ("CODES", "the event codes that mean failure, such as 2 or F,X"),
+    "left": ("CODES", "the event codes that mean failure before the row's time"),
     "lower": ("COLUMN", "the starts of intervals"),
     "upper": ("COLUMN", "the ends of intervals"),
     "entry": ("COLUMN", "ages at the start of observation (left truncation)"),
     "cutoff": ("COLUMN", "ages by which units had to fail to be in the data (right truncation)"),
     "weights": ("COLUMN", "how many units each row stands for"),
+    "start": ("COLUMN", "the dates on which lives began"),
+    "end": ("COLUMN", "the dates on which they ended; blank for a unit still working"),
+    "as_of": ("DATE", "the date of the records, such as 2026-01-31"),
+    "dayfirst": ("true|false", "whether 01/02/2024 is in February"),
+    "unit": ("NAME", "of the times, for labels; or for lives from dates: days (default), hours, years..."),
+    "where": ("COLUMN=VALUES", "keep only these rows; repeat for more conditions"),
     "ignore": ("COLUMNS", "columns to leave unused although they look meaningful"),
     "sheet": ("SHEET", "the worksheet's name or number"),
     "decimal": ("MARK", "the decimal mark, . or ,"),
@@ -124,7 +131,10 @@ def _data_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", metavar="DATA", help="a file, - for standard input, or a bundled data set")
     group = parser.add_argument_group("reading a file (needed only where its meaning is not certain)")
     for name, (placeholder, text) in READ_OPTIONS.items():
-        group.add_argument(f"--{name}", metavar=placeholder, help=text)
+        special: Any = {"dayfirst": {"nargs": "?", "const": "true"}, "where": {"action": "append"}}
+        group.add_argument(
+            f"--{name.replace('_', '-')}", metavar=placeholder, help=text, **special.get(name, {})
+        )
 
 
 def _model_options(parser: argparse.ArgumentParser) -> None:

@@ -9,16 +9,14 @@ from typing import Any
 import numpy as np
 
 from jaxlife.cli.entry import say
-from jaxlife.cli.inputs import check_writable, chosen_family
+from jaxlife.cli.inputs import check_writable, chosen_family, read_data, read_options
 from jaxlife.cli.output import Output, report_if_asked
-from jaxlife.cli.parser import READ_OPTIONS
 from jaxlife.errors import DataError, unknown_name, whole_number
 from jaxlife.execution.cache import use_cache
 from jaxlife.inference.regression import wording
 from jaxlife.inference.regression.fit import RegressionFit, fitted_of, regress as fit_regression
 from jaxlife.inference.summaries import CRITERIA, critical_value
 from jaxlife.inference.text import Display
-from jaxlife.reading import read_file
 from jaxlife.reading.messages import line_error
 from jaxlife.reporting import regression_lives
 from jaxlife.reporting.limits import Choice, note_on_parameters
@@ -33,9 +31,9 @@ def regress(options: Namespace) -> Output:
     whole_number("seed", options.seed, 0)
     for path in (options.report, options.save):
         check_writable(path, options.data)
-    given = {key: value for key in READ_OPTIONS if (value := getattr(options, key)) is not None}
+    given = read_options(options)
     named = _names_in([options.formula, *ancillary.values()]) | {options.cluster or ""}
-    reading = read_file(options.data, covariates=frozenset(named - {""}), **given)
+    reading = read_data(options, covariates=frozenset(named - {""}), **given)
     say(reading.summary)
     use_cache()
     with progress_bar("fitting", None):

@@ -4,16 +4,18 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 from jaxlife.errors import DataError
 from jaxlife.reading.bare import bare_text_table
 from jaxlife.reading.grid import Grid, filled, find_header
 from jaxlife.reading.limits import check_size
 from jaxlife.reading.messages import line_error
-from jaxlife.reading.numerals import is_number
+from jaxlife.reading.numerals import is_datum, is_number, is_serial
 from jaxlife.reading.options import Options
 from jaxlife.reading.prose import blank_comments, unwrap_list
 from jaxlife.reading.table import Table, cut_table
+from jaxlife.reading.vocabulary import is_known_name
 
 # Commas and spaces come last because they also occur inside numbers.
 _SEPARATORS = "\t;|, "
@@ -35,6 +37,7 @@ def text_table(text: str, options: Options, notes: list[str]) -> Table:
     grid = _split(text, separator)
     if not grid.rows:
         raise DataError("the file is empty; at least one time is needed.")
+    _line_up(grid, text)
     header, start = find_header(grid, options.column_names)
     if header is not None and separator == " " and (options.all_times or _is_caption(grid, header)):
         # Names of several words are told apart by wider gaps.
@@ -57,6 +60,40 @@ def text_table(text: str, options: Options, notes: list[str]) -> Table:
     return table
 
 
+def _line_up(grid: Grid, text: str) -> None:
+    """Mend rows that do not stand under their names: R's row names, and tabs that only align."""
+    top = next((i for i, row in enumerate(grid.rows[:100]) if any(map(is_datum, row))), 0)
+    if not top:
+        return
+    names, body, (line,) = (
+        grid.rows[top - 1],
+        grid.rows[top:],
+        islice(io.StringIO(text), grid.lines[top] - 1, grid.lines[top]),
+    )
+    if len(names) + 1 == len(body[0]) and (
+        line.startswith('"')
+        or (grid.separator != "," and len(names) > 1 and is_serial(row[0] for row in body))
+    ):
+        if (
+            {len(row) for row in body} == {len(names) + 1}
+            and len({row[0] for row in body}) == len(body)
+            and all(map(str.strip, names))
+        ):
+            grid.rows, grid.row_names = [*grid.rows[: top - 1], ("", *names), *body], True
+    elif grid.separator == "\t":
+        words = filled(names) if len(filled(names)) > 1 else "".join(names).split()
+        places = ([bool(cell.strip()) for cell in row] for row in body)
+        is_ragged = len(filled(names)) == 1 or any(
+            row[: len(names)] != [bool(c.strip()) for c in names] for row in places
+        )
+        if (
+            is_ragged
+            and all(len(filled(row)) == len(words) > 1 for row in body)
+            and (len(filled(names)) > 1 or all(map(is_known_name, words[:2])))
+        ):
+            grid.rows = [*grid.rows[: top - 1], words, *map(filled, body)]
+
+
 def _is_caption(grid: Grid, header: int) -> bool:
     """Whether words over space-separated numbers are too few or too many to be their names."""
     return all(len(row) != len(grid.rows[header]) for row in grid.rows[header + 1 : header + 20])
@@ -69,7 +106,7 @@ def _detect_separator(text: str) -> str:
     scores = {}
     for separator in _SEPARATORS:
         rows = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines)
-        scores[separator] = sum(len(row) > 1 and any(map(is_number, row)) for row in rows)
+        scores[separator] = sum(len(row) > 1 and any(map(is_datum, row)) for row in rows)
     best = max(scores.values())
     if best:
         return next(separator for separator in _SEPARATORS if 2 * scores[separator] > best)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from jaxlife.reading import vocabulary
-from jaxlife.reading.numerals import MISSING, is_number
+from jaxlife.reading.numerals import MISSING, is_date, is_number
 
 _SEARCHED_ROWS = 100
 _WORD = re.compile(r"[^\W\d_eE]")
@@ -25,6 +25,7 @@ class Grid:
     rows: Sequence[Row]
     lines: list[int]
     separator: str | None = None
+    row_names: bool = False
 
 
 def filled(row: Row) -> list[str]:
@@ -42,7 +43,7 @@ def find_header(grid: Grid, wanted: frozenset[str]) -> tuple[int | None, int]:
     after_numbers = False
     for index, row in enumerate(grid.rows[:_SEARCHED_ROWS]):
         cells = filled(row)
-        if any(map(is_number, cells)):
+        if any(map(is_number, cells)) or (best is not None and len(cells) > 1 and any(map(is_date, cells))):
             # Only a "name, value" line of export details can still be above the header.
             if len(cells) > 2 or is_number(cells[0]):
                 break

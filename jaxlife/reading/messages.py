@@ -7,7 +7,8 @@ from jaxlife.errors import DataError
 
 def option(name: str, value: object = None) -> str:
     """An option as both Python and the command line spell it."""
-    return f"{name}= (--{name})" if value is None else f"{name}={value!r} (--{name} {value!r})"
+    flag = name.replace("_", "-")
+    return f"{name}= (--{flag})" if value is None else f"{name}={value!r} (--{flag} {value!r})"
 
 
 def shown(text: str) -> str:

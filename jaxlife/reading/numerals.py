@@ -4,12 +4,24 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "\u2013", "\u2014", ".", "?"})
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "\u2013", "\u2014", ".", "?", "*"}
+)
+_DATE = re.compile(
+    r"\d{1,4}([-/. ])\d\d?\1\d{2}|\d\d?/\d\d?/\d|"
+    r"(\d\d?\W?)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d\d?\w*\W*\d\d",
+    re.IGNORECASE,
+)
 _INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
 
 
 class StoredNumber(str):
     """A workbook's numeric cell, whose text has a decimal point whatever the author's language."""
+
+
+def as_cell(value: object) -> str:
+    """A workbook's or a data frame's value as the text of a cell."""
+    return StoredNumber(repr(value).removesuffix(".0")) if isinstance(value, float) else str(value)
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -55,6 +67,16 @@ def readings(cell: str) -> dict[str, float]:
 def is_number(cell: str) -> bool:
     """Whether the cell is a number under either decimal mark."""
     return bool(readings(cell))
+
+
+def is_date(cell: str) -> bool:
+    """Whether the cell begins as dates do."""
+    return bool(_DATE.match(cell.strip()[:40]))
+
+
+def is_datum(cell: str) -> bool:
+    """Whether it is a number or a date, which no header holds."""
+    return is_number(cell) or is_date(cell)
 
 
 def is_serial(cells: Iterable[str]) -> bool:

@@ -1,23 +1,31 @@
 """The options that say how to read a file."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from jaxlife.errors import DataError
+from jaxlife.errors import DataError, unknown_name
 from jaxlife.reading.messages import option
 from jaxlife.reading.vocabulary import fold
 
 Key = str | int
 Codes = str | float | Iterable[str | float]
-Keys = Key | Iterable[Key]
-ROLES = ("by", "time", "event", "lower", "upper", "entry", "cutoff", "weights")
+ROLES = ("by", "time", "event", "lower", "upper", "start", "end", "entry", "cutoff", "weights")
+SECONDS = {
+    "seconds": 1,
+    "minutes": 60,
+    "hours": 3600,
+    "days": 86_400,
+    "weeks": 604_800,
+    "months": 2_629_800,
+    "years": 31_557_600,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The arguments of `read_groups`, which documents them."""
+    """The arguments of `read`, which documents them; then those of `read_groups` and of a regression."""
 
-    by: Key | None = None
     time: Key | None = None
     event: Key | None = None
     lower: Key | None = None
@@ -26,17 +34,39 @@ class Options:
     cutoff: Key | None = None
     weights: Key | None = None
     failed: Codes | None = None
-    ignore: Keys | None = None
+    left: Codes | None = None
+    start: Key | None = None
+    end: Key | None = None
+    as_of: Any = None
+    unit: str = "days"
+    dayfirst: bool | None = None
+    where: Mapping[Key, Any] | None = None
+    ignore: Key | Iterable[Key] | None = None
     sheet: Key | None = None
     decimal: str | None = None
     encoding: str | None = None
-    covariates: frozenset[str] | None = None  # for a regression: names that are known to be covariates
+    by: Key | None = None
+    covariates: frozenset[str] | None = None  # names that are known to be covariates; empty if all may be
 
     def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise DataError(f"{option('decimal')} must be '.' or ',', not {self.decimal!r}.")
-        if self.time is not None and (self.lower is not None or self.upper is not None):
-            raise DataError(f"give either {option('time')} or {option('lower')} and {option('upper')}.")
+        given = self.chosen.keys()
+        faults = {
+            f"{option('decimal')} must be '.' or ',', not {self.decimal!r}.": self.decimal
+            not in (None, ".", ","),
+            f"give either {option('time')} or {option('lower')} and {option('upper')}.": "time" in given
+            and given & {"lower", "upper"},
+            f"lives from dates need both {option('start')} and {option('end')}, and no column of times.": (
+                given & {"start", "end"} or self.as_of is not None
+            )
+            and given & {"start", "end", "time", "lower", "upper"} != {"start", "end"},
+            unknown_name("unit", self.unit, SECONDS): "start" in given and self.unit not in SECONDS,
+            f"{option('dayfirst')} must be True or False.": self.dayfirst not in (None, True, False),
+            f"{option('where')} must map columns to the values to keep.": not isinstance(
+                self.where, Mapping | None
+            ),
+        }
+        if problem := next((problem for problem, found in faults.items() if found), None):
+            raise DataError(problem)
 
     @property
     def chosen(self) -> dict[str, Key]:
@@ -46,7 +76,9 @@ class Options:
     @property
     def column_names(self) -> frozenset[str]:
         """The folded names that the header should contain."""
-        return frozenset(fold(key) for key in self.chosen.values() if isinstance(key, str))
+        return frozenset(
+            fold(key) for key in (*self.chosen.values(), *(self.where or ())) if isinstance(key, str)
+        )
 
     @property
     def all_times(self) -> bool:
@@ -56,13 +88,11 @@ class Options:
     @property
     def selects_columns(self) -> bool:
         """Whether the caller treats the file as a table."""
-        return not self.all_times and (bool(self.chosen) or self.ignore is not None)
+        return not self.all_times and bool(self.chosen or self.where or self.ignore is not None)
 
 
 def several(value: Codes | None, whole: Iterable[str] = ()) -> list[str]:
     """An option's values. Text is split at commas, unless it is one of `whole` as it stands."""
-    if value is None:
-        return []
     if isinstance(value, str):
         return [value] if fold(value) in map(fold, whole) else [p for p in value.split(",") if p.strip()]
-    return [str(item) for item in value] if isinstance(value, Iterable) else [str(value)]
+    return [] if value is None else list(map(str, value)) if isinstance(value, Iterable) else [str(value)]

@@ -1,47 +1,37 @@
 """Build Samples from the columns that have a role."""
 
-import unicodedata
-from collections.abc import Sequence
-
 import numpy as np
 
 from jaxlife.data.sample import Sample, columns_in
 from jaxlife.errors import DataError
-from jaxlife.reading.events import parse_events
+from jaxlife.reading.events import FAILED, INTERVAL, LEFT, RIGHT, parse_events
 from jaxlife.reading.footers import refuse_summaries
 from jaxlife.reading.messages import line_error, option, shown
 from jaxlife.reading.options import Options
 from jaxlife.reading.roles import Roles
 from jaxlife.reading.table import Column
-from jaxlife.reading.values import decimal_mark, parse_numbers
+from jaxlife.reading.values import parse_numbers
+from jaxlife.reading.vocabulary import composed
+
+Ends = tuple[np.ndarray, np.ndarray]
 
 
-def build_sample(roles: Roles, options: Options, notes: list[str]) -> Sample:
+def build_sample(roles: Roles, options: Options, decimal: str) -> Sample:
     """Every row of the table as one Sample."""
-    used = roles.used
-    numeric = [column for role, column in used.items() if role not in ("by", "event")]
-    decimal = options.decimal or decimal_mark(numeric, roles.table.separator)
-    if decimal == ",":
-        notes.append("the decimal mark is a comma")
-    if "time" in used:
-        times, signs = parse_numbers(used["time"], decimal, signed=True)
+    used, entry = roles.used, None
+    if "start" in used:
+        (lower, upper), entry = _from_dates(roles, options)
     else:
-        times = parse_numbers(used["lower"], decimal, blank=-np.inf)[0]
-    refuse_summaries(roles.table, used.get("time") or used["lower"], np.maximum(times, 0))
-    failed = None
-    if "event" in used:
-        failed, meanings = parse_events(roles.table, used["event"], options.failed)
-        notes.append(f"event codes: {meanings}")
-    if "time" in used:
-        lower, upper = _from_times(used["time"], times, signs, failed)
-    else:
-        lower, upper = _from_intervals(used, times, failed, decimal)
-    entry, weights = (parse_numbers(used[r], decimal)[0] if r in used else None for r in ("entry", "weights"))
+        lower, upper = (_from_times if "time" in used else _from_intervals)(roles, options, decimal)
+    entry = parse_numbers(used["entry"], decimal)[0] if entry is None and "entry" in used else entry
+    weights = parse_numbers(used["weights"], decimal)[0] if "weights" in used else None
     cutoff = parse_numbers(used["cutoff"], decimal, blank=np.inf)[0] if "cutoff" in used else None
     try:
         return Sample.intervals(lower, upper, entry, weights, cutoff)
     except DataError as error:
-        raise _at_line(error, roles.table.lines) from None
+        raise (
+            error if error.row is None else line_error(roles.table.lines[error.row], error.problem)
+        ) from None
 
 
 def split_groups(sample: Sample, by: Column) -> dict[str, Sample]:
@@ -51,55 +41,79 @@ def split_groups(sample: Sample, by: Column) -> dict[str, Sample]:
     for row, cell in enumerate(by.cells):
         if not cell:
             raise by.error(row, "leaves the row without a group; fill it in on every row.")
-        # An accent can be stored in two ways that look the same.
-        name = names.setdefault(unicodedata.normalize("NFC", cell), str(cell))
-        members.setdefault(name, []).append(row)
-    groups = {}
+        members.setdefault(names.setdefault(composed(cell), str(cell)), []).append(row)
     for name, rows in members.items():
         if not sample.weights[rows].any():
             raise line_error(by.lines[rows[0]], f"every weight in group {shown(name)} is 0; remove its rows.")
-        groups[name] = Sample.intervals(*(column[rows] for column in columns_in(sample)))
-    return groups
+    return {name: Sample.intervals(*(c[rows] for c in columns_in(sample))) for name, rows in members.items()}
 
 
-def _at_line(error: DataError, lines: Sequence[int]) -> DataError:
-    return error if error.row is None else line_error(lines[error.row], error.problem)
+def _at_one_time(roles: Roles, time: np.ndarray, kinds: np.ndarray) -> Ends:
+    if "event" in roles.used:
+        remedy = f"name both with {option('lower')} and {option('upper')}"
+        roles.used["event"].refuse(kinds == INTERVAL, f"needs the two ends of an interval; {remedy}.")
+    return np.where(kinds == LEFT, 0.0, time), np.where(kinds == RIGHT, np.inf, time)
 
 
-def _refuse(column: Column, bad: np.ndarray, problem: str) -> None:
-    if bad.any():
-        raise column.error(int(bad.argmax()), problem)
+def _from_times(roles: Roles, options: Options, decimal: str) -> Ends:
+    column = roles.used["time"]
+    time, signs = parse_numbers(column, decimal, signed=True)
+    refuse_summaries(roles.table, column, np.maximum(time, 0))
+    kinds = marked = np.select([signs == ">", signs == "<"], [RIGHT, LEFT], FAILED)
+    if "event" in roles.used:
+        kinds = parse_events(roles.table, roles.used["event"], options, None)
+        column.refuse(
+            (marked == RIGHT) & (kinds != RIGHT),
+            "is marked as censored, but its event says failed; correct one.",
+        )
+        column.refuse(
+            (marked == LEFT) & (kinds == RIGHT), "is marked as failed earlier, but its event says censored."
+        )
+    column.refuse(time < 0, "is negative; lifetimes count up from 0, so correct it.")
+    column.refuse(np.isinf(time), "is infinite; give the last time seen working, as censored.")
+    return _at_one_time(roles, time, np.where(marked == LEFT, LEFT, kinds))
 
 
-def _from_times(
-    column: Column, time: np.ndarray, signs: np.ndarray, failed: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray]:
-    _refuse(column, time < 0, "is negative; lifetimes count up from 0, so correct it.")
-    _refuse(column, np.isinf(time), "is infinite; give the last time seen working, as censored.")
-    running, before = signs == ">", signs == "<"
-    if failed is not None:
-        _refuse(column, running & failed, "is marked as censored, but its event says failed; correct one.")
-        _refuse(column, before & ~failed, "is marked as failed earlier, but its event says censored.")
-        running = ~failed
-    return np.where(before, 0.0, time), np.where(running, np.inf, time)
+def _from_dates(roles: Roles, options: Options) -> tuple[Ends, np.ndarray | None]:
+    from jaxlife.reading.dates import ages
+
+    used, age = roles.used, ages(roles.used, options, roles.table.notes)
+    running = np.isnan(age["end"]) | (age["end"] > age["as_of"])
+    kinds = np.where(running, RIGHT, FAILED)
+    if "event" in used:
+        kinds = parse_events(roles.table, used["event"], options, None, running)
+        used["end"].refuse(
+            np.isnan(age["end"]) & (kinds != RIGHT), "gives no date for a unit that failed; fill it in."
+        )
+    time, kinds = np.where(running, age["as_of"], age["end"]), np.where(running, RIGHT, kinds)
+    problem = "is the row's start, and no unit fails at age 0; add the time of day, or remove the row."
+    used["end"].refuse((time == 0) & (kinds != RIGHT), problem)
+    return _at_one_time(roles, time, kinds), np.fmax(age["entry"], 0.0) if "entry" in age else None
 
 
-def _from_intervals(
-    used: dict[str, Column], lower: np.ndarray, failed: np.ndarray | None, decimal: str
-) -> tuple[np.ndarray, np.ndarray]:
+def _from_intervals(roles: Roles, options: Options, decimal: str) -> Ends:
+    used = roles.used
+    lower = parse_numbers(used["lower"], decimal, blank=-np.inf)[0]
+    refuse_summaries(roles.table, used["lower"], np.maximum(lower, 0))
     upper = parse_numbers(used["upper"], decimal, blank=np.inf)[0]
-    unbounded = (lower == -np.inf) & (upper == np.inf)
-    _refuse(
-        used["lower"], unbounded, "leaves the interval without either end; fill one in or remove the row."
+    used["lower"].refuse(
+        (lower == -np.inf) & (upper == np.inf),
+        "leaves the interval without either end; fill one in or remove the row.",
     )
     lower = np.where(lower == -np.inf, 0.0, lower)
-    if failed is not None:
-        problem = (
-            "contradicts the row's interval; a unit still running has its last time as lower and no upper."
-        )
-        _refuse(used["event"], ~failed & (lower < upper) & (upper < np.inf), problem)
-        remedy = option("ignore", used["event"].key)
-        problem = f"contradicts the row's interval; correct it, or set {remedy}."
-        _refuse(used["event"], failed & (upper == np.inf), problem)
-        upper = np.where(failed, upper, np.inf)
-    return lower, upper
+    if "event" not in used:
+        return lower, upper
+    event, spans = used["event"], (lower < upper) & (upper < np.inf)
+    kinds = parse_events(roles.table, event, options, spans)
+    # A row with one end, or with equal ends, gives a time whose meaning is its code's.
+    wrong = np.select(
+        [kinds == RIGHT, kinds == LEFT, kinds == INTERVAL],
+        [spans, spans & (lower > 0), ~spans],
+        upper == np.inf,
+    )
+    remedy = "" if (lower == upper).any() else f", or go by the ends alone with {option('ignore', event.key)}"
+    event.refuse(wrong, f"contradicts the row's interval; correct it, or check {option('failed')}{remedy}.")
+    left_by = np.where(upper == np.inf, lower, upper)
+    return np.where((kinds == LEFT) & (lower <= upper), 0.0, lower), np.select(
+        [kinds == RIGHT, kinds == LEFT], [np.inf, left_by], upper
+    )

@@ -1,36 +1,50 @@
 """Say in plain text what was read."""
 
+import re
 from itertools import pairwise
 
 from jaxlife.data.sample import Sample, describe_counts
+from jaxlife.reading import vocabulary
 from jaxlife.reading.messages import listed
-from jaxlife.reading.options import ROLES
+from jaxlife.reading.options import ROLES, Options
 from jaxlife.reading.roles import Roles
 
 
-def summarise(name: str, roles: Roles, sample: Sample, groups: int, notes: list[str]) -> str:
+def summarise(name: str, roles: Roles, sample: Sample, options: Options) -> str:
     """The counts, the use made of each column, and everything that was passed over or inferred."""
-    lines = roles.table.lines
-    grouped = f" in {_counted(groups, 'group')}" if "by" in roles.used else ""
-    counts = describe_counts(sample)
-    if sample.counts["exact"] == sample.n:
-        counts += ", 0 censored"
-    details = [counts, "; ".join(f"{role}: {roles.used[role]}" for role in ROLES if role in roles.used)]
-    named = [
-        c
-        for c in roles.spare
-        if roles.covariates is not None and (not roles.covariates or c.name in roles.covariates)
+    table, used = roles.table, roles.used
+    groups = len(set(map(vocabulary.composed, used["by"].cells))) if "by" in used else 0
+    heading = (
+        f"Read {len(sample)} row{'s' * (len(sample) != 1)}"
+        + f" in {groups} group{'s' * (groups != 1)}" * bool(groups)
+    )
+    details = [describe_counts(sample) + ", 0 censored" * (sample.counts["exact"] == sample.n)]
+    details.append("; ".join(f"{role}: {used[role]}" for role in ROLES if role in used))
+    named = roles.spare if options.covariates == frozenset() else roles.covariates
+    rest = [column for column in table.columns if column not in (*named, *used.values())]
+    details += [
+        f"{use}: {listed(columns, 30)}"
+        for use, columns in (("covariates", named), ("ignored", rest))
+        if columns
     ]
-    for use, columns in (("covariates", named), ("ignored", [c for c in roles.unused if c not in named])):
-        if columns:
-            details.append(f"{use}: {listed(columns, 30)}")
-    above = [roles.table.header_line] if roles.table.header_line else []
-    gaps = [before + 1 for before, after in pairwise([*above, *lines]) if after > before + 1]
-    if gaps:
+    lines = [] if options.where else [*filter(None, [table.header_line]), *table.lines]
+    if gaps := [before + 1 for before, after in pairwise(lines) if after > before + 1]:
         details.append(f"no data on line {listed(gaps, 5)}")
-    heading = f"Read {_counted(len(sample), 'row')}{grouped} from {name}"
-    return "\n  ".join([heading, *details, *notes])
+    return "\n  ".join([f"{heading} from {name}", *details, *table.notes])
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+def unit_of(roles: Roles, options: Options) -> str:
+    """The unit that the name of the times gives, as in "Life (h)" or "kilocycles"; or nothing."""
+    if "start" in roles.used:
+        return options.unit
+    name = (roles.used.get("time") or roles.used["upper"]).name
+    if bracketed := re.search(r"[(\[]\s*(?:in )?([^()\[\]=]{1,20}?)\s*[)\]]", name):
+        return bracketed[1]
+    words = re.findall(r"[^\W\d_]+", vocabulary.fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+    units = [word for word in words if word.removeprefix("kilo").removeprefix("mega") in vocabulary.UNITS]
+    is_plain = (
+        len(units) == 1
+        and len(words) > (len(units[0]) == 1)
+        and not re.search(r"\d|thousand|million|hundred|\bk\b", name.lower())
+    )
+    return units[0] if is_plain else ""

@@ -1,20 +1,25 @@
 """Named columns cut from a grid."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice
+from itertools import compress, islice
+from typing import Any
+
+import numpy as np
 
 from jaxlife.errors import DataError
 from jaxlife.reading import vocabulary
 from jaxlife.reading.grid import Grid, Row, filled
 from jaxlife.reading.limits import check_size
 from jaxlife.reading.messages import line_error, listed, option, shown
-from jaxlife.reading.numerals import MISSING, is_number
+from jaxlife.reading.numerals import MISSING, is_date, is_number, readings
+from jaxlife.reading.options import several
 
 _ENDS_IN_NUMBERS = re.compile(r"\d\+?(?:[,;]? (?:and )?|[,;])\d[\d.]*[+,;.)\] ]*$")
 _ENDS_IN_DATE = re.compile(r"[A-Z][a-z]+\.? \d\d?,? (?:19|20)\d\d\W*$")
+_LABEL = re.compile(r"\S*\d\S*|\w+ \d+|[A-Za-z]")
 
 
 @dataclass(eq=False)
@@ -42,6 +47,41 @@ class Column:
         present = list(islice((cell for cell in self.raw if cell.strip().lower() not in MISSING), 200))
         return bool(present) and 2 * sum(map(is_number, present)) >= len(present)
 
+    @cached_property
+    def is_dates(self) -> bool:
+        """Whether it mostly holds dates."""
+        return 2 * sum(map(is_date, self.codes)) > len(self.codes)
+
+    @property
+    def is_flag(self) -> bool:
+        """Whether it holds only yes and no, in any spelling."""
+        return self.codes <= vocabulary.YES | vocabulary.NO | {"f"} and bool(self.codes - {"f", "n"})
+
+    @cached_property
+    def is_identifier(self) -> bool:
+        """Whether it is named as ids are, or holds distinct labels such as P-101."""
+        name, v = vocabulary.words(self.name), vocabulary
+        if name & v.IDENTIFIER and not name & (v.TIME | v.MAYBE_TIME | v.EVENT_NAMES | v.WEIGHTS | {"units"}):
+            # "No. of items" is a count, but "Item no." is not.
+            labels = name & {"id", "serial"} or (
+                name & {"no", "nr"} and not re.search(r"(?i)^n\w*\W* (of|de)\b", self.name)
+            )
+            if labels or name <= v.IDENTIFIER - {"no"} | {"number", "num"}:
+                return True
+        top = self.cells[:1000]
+        return (
+            len(set(top)) == len(top)
+            and not self.is_numeric
+            and not self.is_dates
+            and all(map(_LABEL.fullmatch, top))
+        )
+
+    def numbers(self, decimal: str) -> np.ndarray:
+        """The values, with NaN for whatever is no number; empty unless the column is numeric."""
+        read = {cell: readings(cell) for cell in set(self.cells)} if self.is_numeric else {}
+        values = {cell: each.get(decimal, next(iter(each.values()), np.nan)) for cell, each in read.items()}
+        return np.array([values[cell] for cell in self.cells] if values else [])
+
     @property
     def key(self) -> str | int:
         """The value of an option that selects this column."""
@@ -55,6 +95,11 @@ class Column:
         value = shown(self.cells[row]) if self.cells[row] else "the empty cell"
         return line_error(self.lines[row], f"{value} in {self} {problem}")
 
+    def refuse(self, bad: np.ndarray, problem: str) -> None:
+        """Raise `error` for the first bad row, if there is one."""
+        if bad.any():
+            raise self.error(int(bad.argmax()), problem)
+
 
 @dataclass
 class Table:
@@ -65,6 +110,32 @@ class Table:
     header_line: int | None = None
     separator: str | None = None
     remarks: list[tuple[int, str]] = field(default_factory=list)  # titles and comments, by line
+    row_names: bool = False  # whether the first column holds R's, which have no heading
+    notes: list[str] = field(default_factory=list)  # for the account of what was read
+    doubts: list[str] = field(default_factory=list)  # for the warning
+
+    def keep(self, where: Mapping[Any, Any]) -> None:
+        """Leave only the rows that hold one of the wanted values in each of these columns."""
+        if not where:
+            return
+        kept = np.ones(len(self.lines), bool)
+        for key, values in where.items():
+            column = self.find(key, "where")
+            codes = {cell: vocabulary.code(cell) for cell in dict.fromkeys(column.cells)}
+            wanted = set(map(vocabulary.code, several(values, codes)))
+            if absent := wanted - set(codes.values()):
+                holds = listed(map(shown, codes))
+                raise DataError(
+                    f"{option('where')} asks for {shown(min(absent))}, but {column} holds {holds}."
+                )
+            kept &= [codes[cell] in wanted for cell in column.cells]
+        if not kept.any():
+            raise DataError(f"no row meets every condition of {option('where')}.")
+        self.notes.append(f"left out {(~kept).sum()} of {len(kept)} rows, by {listed(map(repr, where))}")
+        self.lines = list(compress(self.lines, kept))
+        self.columns = [
+            Column(c.name, c.position, list(compress(c.raw, kept)), self.lines) for c in self.columns
+        ]
 
     def find(self, key: str | int, purpose: str) -> Column:
         """The column that the option `purpose` selects, by name or else by position from 1."""
@@ -104,7 +175,14 @@ def cut_table(grid: Grid, header: int | None, start: int, notes: list[str]) -> T
         if name or any(map(str.strip, cells)):
             columns.append(Column(name, index + 1, cells, lines))
     remarks = [(line, " ".join(row)) for line, row in zip(grid.lines[:start], grid.rows[:start], strict=True)]
-    return Table(columns, lines, None if header is None else grid.lines[header], grid.separator, remarks)
+    return Table(
+        columns,
+        lines,
+        None if header is None else grid.lines[header],
+        grid.separator,
+        remarks,
+        grid.row_names,
+    )
 
 
 def note_titles(grid: Grid, count: int, notes: list[str], *, headed: bool = False) -> None:

@@ -82,7 +82,8 @@ def _why_not_a_number(cell: str, decimal: str) -> str:
     if cell.lower() in MISSING:
         return "is a missing value; fill it in or remove the row."
     if re.match(r"\d+[-/.]\d+[-/.]\d+|\d+:\d\d|\d+ days?, ", cell):
-        return "is a date or a clock time, not a number; give elapsed times in one unit, such as hours."
+        remedy = f"give elapsed times, or two columns of dates with {option('start')} and {option('end')}"
+        return f"is a date or a clock time, not a number; {remedy}."
     if readings(cell):
         return (
             f"is not a number when the decimal mark is a {_MARK_NAMES[decimal]}; write every number "

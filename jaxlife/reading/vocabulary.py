@@ -1,5 +1,6 @@
 """The words that column names and event codes are recognised by."""
 
+import functools
 import re
 import unicodedata
 
@@ -20,21 +21,39 @@ TIME = (UNITS - {"s", "h", "min", "mi", "ms"}) | _set(
 MAYBE_TIME = _set("t age hour day week month year cycle distance exit stop end survival")
 LOWER = _set("lower left lo low lb l")
 UPPER = _set("upper right hi high ub r u")
-ENTRY = _set("entry truncation truncated trunc")
+ENTRY = _set("entry truncation truncated trunc trun")
 MAYBE_ENTRY = ENTRY | _set("start tstart begin from enter entered t0 initial enrolment enrollment")
 WEIGHTS = _set("weights count counts quantity qty")
 MAYBE_WEIGHTS = WEIGHTS | _set("weight wt w freq frequency frequencies n num number units multiplicity")
+MASSES = _set("weight wt w")
+# Conditions of a test. One that is missing here costs a needless warning, and never a wrong reading.
+SETTINGS = _set(
+    "temp temperature celsius fahrenheit kelvin volts voltage stress load pressure humidity dose sex year"
+)
 EVENT = _set("event events status failed failure failures fail dead death died delta observed broken")
 MAYBE_EVENT = _set("state outcome result type")
 SURVIVED = _set("censored suspended suspension survived alive running working")
-CENSORING = SURVIVED | _set("cens censor censoring censorship uncensored susp suspensions")
+CENSORING = SURVIVED | _set("cens cnsr censor censoring censorship uncensored susp suspensions")
 EVENT_NAMES = EVENT | CENSORING
 IDENTIFIER = _set("id no nr serial sn index row obs unit item specimen sample subject patient part unnamed")
-FILLER = _set("to of in at is the bound limit interval indicator flag code operating service test")
+FILLER = _set("to of in at is the bound limit interval indicator flag code operating service test kilo mega")
 
 FAILED_CODES = _set("f failed failure fail dead death died event broken exact uncensored observed")
-CENSORED_CODES = SURVIVED | _set("s c susp suspend cens censor survivor unfailed operating")
-CENSORED_CODES |= {"right censored", "still running", "not failed", "no failure", "in service"}
+CENSORED_CODES = SURVIVED | _set("s c right susp suspend cens censor survivor unfailed operating")
+CENSORED_CODES |= {
+    "right censored",
+    "rightcensored",
+    "rcensored",
+    "rc",
+    "still running",
+    "not failed",
+    "no failure",
+    "in service",
+}
+LEFT_CODES = frozenset({"left", "l", "lc", "left censored", "leftcensored", "lcensored", "left cens"})
+INTERVAL_CODES = frozenset(
+    {"interval", "i", "ic", "int", "interval censored", "intervalcensored", "icensored"}
+)
 YES = _set("1 true t yes y wahr vrai ja oui")
 NO = _set("0 false no n falsch faux nein non")
 TOTALS = _set("total totals subtotal subtotals sum summe gesamt")
@@ -51,11 +70,25 @@ def fold(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
+def composed(text: str) -> str:
+    """The text in one of the two ways in which an accent can be stored."""
+    return unicodedata.normalize("NFC", text)
+
+
+@functools.lru_cache(maxsize=4096)
 def words(name: str) -> frozenset[str]:
     """The words of a column name, without a bracketed unit or a final number."""
     bare = re.sub(r"[(\[].*?[)\]]", " ", name).strip() or name
     spaced = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare))
-    return frozenset(re.findall(r"\bt0\b|[^\W\d_]+", spaced)) - FILLER
+    return (
+        frozenset(part for word in re.findall(r"\bt0\b|[^\W\d_]+", spaced) for part in _parts(word)) - FILLER
+    )
+
+
+def _parts(word: str) -> tuple[str, ...]:
+    """The two known words that are run together in one such as "ageentry", or else the word."""
+    halves = ((word[:at], word[at:]) for at in range(3, min(len(word), 20) - 2) if word not in _KNOWN)
+    return next((pair for pair in halves if set(pair) <= _KNOWN | FILLER), (word,))
 
 
 def is_named(name: str, kind: frozenset[str]) -> bool:

@@ -11,7 +11,7 @@ from jaxlife.reading.bare import sheet_list_table
 from jaxlife.reading.grid import Grid, filled, find_header
 from jaxlife.reading.limits import check_size
 from jaxlife.reading.messages import listed, option, shown
-from jaxlife.reading.numerals import StoredNumber, is_number
+from jaxlife.reading.numerals import as_cell, is_number
 from jaxlife.reading.options import Key, Options
 from jaxlife.reading.table import Table, cut_table
 from jaxlife.reading.vocabulary import fold
@@ -88,16 +88,10 @@ def _grid(book: Any, content: bytes, name: str) -> Grid:
     valueless = xlsx.valueless_cells(content, name) if content.startswith(_ZIP) else {}
     sheet = book.get_sheet_by_name(name)
     check_size(sheet.total_height * sheet.total_width, "cells")
-    rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
+    rows = [list(map(as_cell, row)) for row in sheet.to_python(skip_empty_area=False)]
     for (row, column), text in valueless.items():
         rows.extend([] for _ in range(row + 1 - len(rows)))
         rows[row].extend([""] * (column + 1 - len(rows[row])))
         rows[row][column] = text
     lines = [line for line, row in enumerate(rows, 1) if "".join(row).strip()]
     return Grid([rows[line - 1] for line in lines], lines)
-
-
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        return StoredNumber(repr(value).removesuffix(".0"))
-    return str(value)

@@ -4,7 +4,7 @@ import functools
 import os
 import platform
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import metadata, resources
 from pathlib import Path
 from typing import Any
@@ -62,6 +62,7 @@ def write_report(
     method: str | None = None,
     seed: int = 0,
     use: Any = None,
+    doubts: Sequence[str] = (),
 ) -> None:
     """Write the page, which has no scripts and makes no requests.
 
@@ -76,6 +77,7 @@ def write_report(
             method that suits the number of failures.
         seed: for any bootstrap.
         use: for a regression, the covariates at which lives are wanted.
+        doubts: what the reader warned of.
     """
     if isinstance(result, Study) and level not in (None, own := design_of_study(result).level):
         raise ValueError(f"this study measured coverage at {own:g}; for another level, simulate again.")
@@ -94,7 +96,7 @@ def write_report(
         page=page,
         source=_name_of(source),
         summary=_account_of(result) if summary is None else summary,
-        warnings=list(dict.fromkeys([*page.warnings, *raised])),
+        warnings=list(dict.fromkeys([*doubts, *page.warnings, *raised])),
         versions=_versions(),
     )
     # A file name that is not valid Unicode must not cost the report.

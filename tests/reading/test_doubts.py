@@ -37,6 +37,7 @@ def parse(source, **options):
         "id,hours\n#1,12\n#2,15\n# a comment\n#3,22\n#4,24\n#5,32\n",
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*may say which units failed")
 def test_every_time_is_read(text):
     assert parse(text).upper.tolist() == [12, 15, 22, 24, 32]
 
