@@ -1,4 +1,4 @@
-"""Run the examples of Markdown pages: the Python blocks in order, then the `jaxlife` command lines."""
+"""Run notebooks, and the examples of Markdown pages: the Python blocks, then the `jaxlife` command lines."""
 
 import os
 import re
@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -17,22 +18,29 @@ def blocks(page: Path, language: str) -> list[str]:
     )
 
 
-def passes(page: Path) -> bool:
-    """Run one page in a folder of its own."""
-    commands = [[sys.executable, "-c", "\n".join(blocks(page, "python"))]]
+def commands_of(page: Path) -> list[list[str]]:
+    """What runs a page or a notebook."""
+    if page.suffix == ".ipynb":
+        return [["jupyter", "execute", str(page.resolve())]]
     lines = (
         line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("jaxlife ")
     )
-    commands += [[sys.executable, "-m", *shlex.split(line, comments=True)] for line in lines]
+    shell = [[sys.executable, "-m", *shlex.split(line, comments=True)] for line in lines]
+    return [[sys.executable, "-c", "\n".join(blocks(page, "python"))], *shell]
+
+
+def passes(page: Path) -> bool:
+    """Run one page in a folder of its own."""
+    began = time.monotonic()
     with tempfile.TemporaryDirectory() as folder:
-        for command in commands:
+        for command in commands_of(page):
             run = subprocess.run(
                 command, cwd=folder, env=os.environ | {"MPLBACKEND": "Agg"}, capture_output=True, text=True
             )
             if run.returncode:
                 print(f"{page}: FAILED\n{run.stderr}", flush=True)
                 return False
-    print(f"{page}: ok", flush=True)
+    print(f"{page}: ok in {time.monotonic() - began:.0f} s", flush=True)
     return True
 
 

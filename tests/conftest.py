@@ -7,6 +7,11 @@ import pytest
 
 def pytest_addoption(parser):
     parser.addoption("--whole-sweep", action="store_true", help="run every case of tests/sweep, not a slice")
+    parser.addoption("--every", type=int, default=1, metavar="N", help="run only every Nth test")
+
+
+def pytest_collection_modifyitems(config, items):
+    items[:] = items[:: config.getoption("every")]
 
 
 def reference(name):

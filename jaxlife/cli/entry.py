@@ -20,6 +20,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    usual = sys.unraisablehook
+    # Python discards an interrupt that lands in a finaliser, or in JAX's hook on the garbage collector.
+    sys.unraisablehook = lambda lost: _stop() if lost.exc_type is KeyboardInterrupt else usual(lost)
     try:
         options = make_parser().parse_args(arguments)
         module, function = options.run.split(":")
@@ -31,15 +34,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
             sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # these formats are files
         print(output.render(options.format), flush=True)
     except KeyboardInterrupt:
-        print("\njaxlife: interrupted.", file=sys.stderr, flush=True)
-        os._exit(_INTERRUPTED)  # a normal exit would wait for the threads that are inside XLA
+        _stop()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
         return _BROKEN_PIPE
     except (ValueError, TypeError, OSError, MemoryError, CompilerError) as error:
         say(f"jaxlife: error: {str(error) or 'out of memory'}")
         return _BAD_INPUT
+    finally:
+        sys.unraisablehook = usual
     return 0
+
+
+def _stop() -> None:
+    print("\njaxlife: interrupted.", file=sys.stderr, flush=True)
+    os._exit(_INTERRUPTED)  # a normal exit would wait for the threads that are inside XLA
 
 
 def say(text: str) -> None:

@@ -15,6 +15,7 @@ SINE = jl.Family.from_cdf(
     "Sine", lambda x, k, s: jnp.sin(jnp.pi / 2 * -jnp.expm1(-((x / s) ** k))), ("k", "s")
 )
 OPAQUE = jl.Family.from_cumhazard("Bessel", lambda x, a: a * x * (2 - jax.scipy.special.i0e(x)), ("a",))
+TANGENT = g.from_cdf("tangent", lambda G, a: jnp.tan(jnp.pi / 4 * G**a), parameters=("a",))
 
 # Families that compile the same kinds of step form one level, and take turns in it.
 FAMILIES = {
@@ -99,6 +100,10 @@ CHOSEN = [
     (Case("further", "weighted", 128, "mle", "batch"), jl.InverseGaussian(2.0, 3.0)),
     (Case("further", "complete", 9, "mle", "gof"), jl.BirnbaumSaunders(0.6, 2.0)),
     (Case("further", "right", 128, "mle", "fit"), jl.BurrXII(2.0, 1.5, 3.0)),
+    (Case("further", "weighted", 129, "rtad", "batch"), jl.LogLogistic(2.0, 1.5)),
+    (Case("further", "complete", 9, "percentile", "simulate"), jl.GE(2.0, 1.5)),
+    (Case("further", "weighted", 513, "rank", "gof"), jl.Weibull(0.8, 1.5)),
+    (Case("further", "mixed", 128, "mle", "fit"), TANGENT("Exponential")(1.5, 0.7)),
 ]
 
 

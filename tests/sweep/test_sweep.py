@@ -31,7 +31,7 @@ def test_every_pair_and_every_family_is_met():
     )
     names = {family.name for _, family in CASES}
     assert names >= set(jl.families())
-    assert {name.partition("(")[0] for name in names} >= set(jl.generators.__all__) - {"from_cdf"}
+    assert {name.partition("(")[0] for name in names} >= {"tangent", *jl.generators.__all__} - {"from_cdf"}
 
 
 def observed(truth, kind, shape, rng):
@@ -76,6 +76,12 @@ def objective(estimator, dist, columns):
         return loglik(dist, np.append(0, time), np.append(time, np.inf), np.zeros(n + 1), np.ones(n + 1))
     if estimator == "ad":
         return ((2 * rank - 1) * (dist.logcdf(time) + dist.logsf(time[::-1]))).sum() / n
+    if estimator == "rtad":
+        return 2 * dist.cdf(time).sum() + ((2 * rank - 1) * dist.logsf(time[::-1])).sum() / n
+    if estimator == "percentile":
+        return -((time - dist.ppf(rank / (n + 1))) ** 2).sum()
+    if estimator == "rank":
+        return -(np.log(time / dist.ppf((rank - 0.3) / (n + 0.4))) ** 2).sum()
     p = (rank - 0.5) / n if estimator == "cvm" else rank / (n + 1)
     return -((dist.cdf(time) - p) ** 2 / (p * (1 - p) if estimator == "wls" else 1)).sum()
 
