@@ -111,8 +111,8 @@ def named_pair(name: str, dataset: str) -> tuple[str, bool, bool]:
     rival = Rival(
         lambda values: LOGPDF[name](data, *values).sum(), lambda values: exact_loglik(name, values, data)
     )
-    if name == "LogNormal":
-        rival = rival._replace(values=lambda z: np.array([z[0], np.exp(z[1])]))
+    real = [parameter in ("mu", "Q") for parameter in jl.family(name).parameters]
+    rival = rival._replace(values=lambda z: np.where(real, z, np.exp(z)))
     return judged(f"{name} on {dataset}", jl.family(name), data, rival)
 
 

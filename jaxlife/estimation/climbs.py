@@ -50,7 +50,7 @@ class Search:
     @classmethod
     def over(cls, family: Family, task: Task, block: Block) -> "Search":
         """The search for a family's free parameters."""
-        block = anchored(task.model, block)
+        block = anchored(task.model, block, task.estimator)
         home = starts.central_start(definition(family).start, block.spread)
         return cls(family, task, block, np.broadcast_to(pinned_values(family), home.shape), home)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.distributions.definition import Spread, definition, model_of
-from jaxlife.estimation.climbs import Search, best_end, pinned_values
+from jaxlife.estimation.climbs import Reached, Search, best_end, pinned_values
 from jaxlife.numerics.jet import as_jet, variables
 from jaxlife.solver import starts
 from jaxlife.solver.block import Block, anchored, stand_in
@@ -20,7 +20,7 @@ from jaxlife.solver.optimizers import Newton
 from jaxlife.solver.quantile_fits import Member
 from jaxlife.solver.rows import Rows, has_failed, put, take, typical_time
 from jaxlife.solver.status import LARGEST_LOG, Estimates, Status
-from jaxlife.solver.verdict import FAR, Findings
+from jaxlife.solver.verdict import FAR, HIGHER, Findings
 
 _DEPENDENT = 1e-10
 _MOST_ROWS = 256  # are enough to show that scores are independent
@@ -40,6 +40,7 @@ def settled(run: Search, findings: Findings) -> Estimates:
         findings = take(findings, odd)
         run = replace(run.subset(odd), home=findings.home)
         _find_stalls(run, findings)
+        _find_corners(run, findings)
         _find_ridges(run, findings)
         _bring_back(run, findings)
         put(estimates, odd, findings.estimates)
@@ -56,6 +57,40 @@ def _find_stalls(run: Search, findings: Findings) -> None:
     short = index[ends.interior[:, 0]]
     findings.estimates.status[short], findings.estimates.direction[short] = Status.not_converged, 0
     findings.beaten[short] = False
+
+
+def _find_corners(run: Search, findings: Findings) -> None:
+    """A threshold may peak where it meets an inspection or entry time, with no derivative there."""
+    estimates, cap = findings.estimates, run.task.model.cap
+    if cap is None:
+        return
+    stalled = findings.beaten & (estimates.status == Status.not_converged) & np.isnan(run.pinned[:, cap])
+    if not (index := np.flatnonzero(stalled & np.isfinite(findings.diagnosis.loss))).size:
+        return
+    rows, stop, centre = (
+        run.block.subset(index).rows,
+        findings.diagnosis.position[index],
+        run.block.centre[index],
+    )
+    times = rows.time if rows.entry is None else np.concatenate([rows.time, rows.entry], axis=1)
+    reached = to_unconstrained(run.task.model, list(stop.T), centre, run.pinned[index])[cap]
+    corner = np.take_along_axis(times, np.abs(times - reached[:, None]).argmin(axis=1)[:, None], axis=1)[:, 0]
+
+    def held(shift: float) -> Reached:
+        pinned = run.pinned[index]
+        pinned[:, cap] = corner + shift * (centre - corner)
+        return best_end(run.climb(stop[:, None], run.task.optimizer.iterations, index, pinned))
+
+    # The first is a hair past the corner, so that rounding cannot leave it on the steep side.
+    peak, earlier, later = held(1e-12), held(-1e-5), held(1e-5)
+    found = peak.interior & (peak.loss < np.minimum(earlier.loss, later.loss))
+    found &= peak.loss < findings.diagnosis.loss[index] + HIGHER
+    index, peak, own = index[found], take(peak, found), np.arange(stop.shape[1]) == cap
+    unit = run.block.weight_unit[index]
+    covariance = np.where(own[:, None] | own, np.nan, peak.covariance / unit[:, None, None])
+    status, best = np.full(len(index), Status.at_limit), -peak.loss * unit
+    put(estimates, index, Estimates(peak.unconstrained, covariance, best, status, -1 * own, best))
+    findings.beaten[index] = False
 
 
 def _find_ridges(run: Search, findings: Findings) -> None:

@@ -82,7 +82,7 @@ def parameter_limits(
         owners,
         side,
         estimate=np.where(capped, logit, estimate),
-        se=np.sqrt(variance) / rest,
+        se=np.where(capped & np.isnan(variance), 0.1, np.sqrt(variance) / rest),  # in a corner there is none
         tangent=np.nan_to_num(estimates.covariance[owners, :, which] * (rest / variance)[:, None]),
         extent=np.where(real, 1e300, np.where(capped & (side > 0), _AT_THE_CAP, LARGEST_LOG)),
         stride=np.where(capped & (side > 0), 1.0, np.inf),

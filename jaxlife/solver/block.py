@@ -22,6 +22,7 @@ from jaxlife.solver.rows import (
 from jaxlife.solver.starts import summarise
 
 _KEPT_AT_EACH_END = 2
+_TIE = 1e-9  # in log time
 _APART = 1e4  # more than any two log times
 
 
@@ -55,13 +56,22 @@ def make_block(rows: Rows, length: int, estimator: str = "mle", usable: Any = Tr
 
 
 @np.errstate(all="ignore")
-def anchored(model: Model, block: Block) -> Block:
-    """The block in the unit of time that the model's coordinates need. Doing it again changes nothing."""
+def anchored(model: Model, block: Block, estimator: str = "mle") -> Block:
+    """The block as a model with a threshold needs it. Doing it again changes nothing.
+
+    Its unit of time is the first failure. Spacings let ties there share the first spacing, since their
+    density would bring back the likelihood's spike.
+    """
     if model.cap is None:
         return block
     xp = namespace(block)
     centre = xp.where(xp.isnan(block.centre), np.nan, first_failure(block.rows))
     below = xp.where(centre == block.centre, block.spread.below, block.centre - centre)
+    if estimator == "mps":
+        rows, first = block.rows, centre[:, None]
+        tied = rows.failed & (rows.time < first + _TIE)
+        time, upper = xp.where(tied, -np.inf, rows.time), xp.where(tied, first, rows.upper)
+        block = block._replace(rows=rows._replace(time=time, failed=rows.failed & ~tied, upper=upper))
     return block._replace(centre=centre, spread=block.spread._replace(below=below))
 
 

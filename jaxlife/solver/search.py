@@ -58,7 +58,7 @@ def search(goal: Goal, run: Runner, block: Block, pinned: Any, start: Any = None
     A single climb sets out from `start` in place of home. Scouts set out from around both.
     """
     task, effort, xp = goal.task, goal.effort, namespace(block)
-    block, sets = anchored(task.model, block), len(block.centre)
+    block, sets = anchored(task.model, block, task.estimator), len(block.centre)
     pinned = xp.broadcast_to(pinned, (sets, len(task.model.domains))).astype(block.centre.dtype)
     problem = Problem(xp.arange(sets, dtype=np.int32), block.centre, pinned)
     rows = stand_in(block.rows, effort.stand_in) if effort.stand_in else block.rows

@@ -108,6 +108,15 @@ def running_off(family: Family, result: Estimates) -> str:
     return " and ".join(f"{name} goes to {_limit(family, name, way)}" for name, way in ways if way)
 
 
+def _at_a_corner(model: Model, result: Estimates) -> bool:
+    """Whether a threshold that is held at a limit is at neither end of its range."""
+    return (
+        model.cap is not None
+        and result.direction[model.cap] < 0
+        and result.unconstrained[model.cap] > -np.inf
+    )
+
+
 def _passed_over(model: Model, result: Estimates) -> str:
     if not result.highest > result.objective + 1e-5 * (1 + 1e-5 * abs(result.objective)):
         return ""
@@ -128,6 +137,11 @@ def _structural_advice(family: Family, result: Estimates, objective: str) -> str
         return (
             f"No maximum exists: the {objective} keeps rising as {names_of(family)[model.cap]} nears the "
             f"first failure. The values shown are where the search stopped. {remedy} the threshold."
+        )
+    if result.status == Status.at_limit and _at_a_corner(model, result):
+        return (
+            "The maximum is attained where the threshold meets an inspection or entry time, in a corner of "
+            f"the {objective}. There is no standard error for it, and the others are those with it fixed."
         )
     if result.status == Status.boundary and model.may_spike and not pointing:
         return (

@@ -88,6 +88,29 @@ def test_where_a_threshold_has_no_maximum_spacings_have_one():
     assert list(fit.params.values()) == pytest.approx([times[0] - np.exp(gap), *rest], rel=1e-5)
 
 
+def test_spacings_have_a_maximum_with_ties_at_the_first_failure():
+    times = np.ceil(50 + stats.weibull_min(0.5, scale=10).rvs(60, random_state=0))
+    fit = jl.fit(THREE, times, estimator="mps")
+    assert (times == times.min()).sum() > 5 and fit.converged
+
+
+def test_a_threshold_can_peak_in_a_corner_at_an_inspection():
+    lower, counts = np.arange(5.0, 11.0), np.array([36, 23, 15, 9, 6, 11])
+    fit = jl.fit(
+        g.threshold(jl.Exponential),
+        jl.Sample.intervals([2, *lower], [5.5, *lower[1:], np.inf], weights=[1, *counts]),
+    )
+
+    def loglik(threshold, rate):
+        sf = stats.expon(threshold, 1 / rate).sf
+        return np.log(1 - sf(5.5)) + counts @ np.log(-np.diff(sf([*lower, np.inf])))
+
+    assert fit.loglik == pytest.approx(climbed(loglik, [4.9, 0.5])[1], abs=1e-5)
+    assert (fit.status, fit.params["threshold"]) == ("at_limit", pytest.approx(5.0))
+    low, high = fit.confint(method="profile")["threshold"]
+    assert "corner" in fit.message and low < 5 < high < 5.5
+
+
 def test_cure_with_its_limits_and_its_test():
     life = CURED(0.6, 1.5, 3.0).sample(0, 100)
     sample, failures = jl.Sample(np.minimum(life, 1e3), life < 1e3), life[life < 1e3]
