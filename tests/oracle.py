@@ -170,6 +170,8 @@ def gengamma(x, mu, sigma, q):
 
 
 def genf(x, mu, sigma, q, p):
+    if not p:
+        return gengamma(x, mu, sigma, q)
     delta = mp.sqrt(q * q + 2 * p)
     first, second = (2 / (delta * (delta + sign * q)) for sign in (1, -1))
     return incomplete_beta(

@@ -155,22 +155,22 @@ class Model:
         """Whether any step calls a user's function."""
         return any(step.runs_user_code for step in self.chain)
 
-    @property
+    @functools.cached_property
     def cures(self) -> bool:
         """Whether some units may never fail."""
         return any(step.cures for step in self.chain)
 
-    @property
+    @functools.cached_property
     def cap(self) -> int | None:
         """The position of the threshold before which no unit fails, if there is one."""
         return next((i for i, domain in enumerate(self.domains) if domain.capped), None)
 
-    @property
+    @functools.cached_property
     def has_parts(self) -> bool:
         """Whether it holds a mixture or competing risks."""
         return any(step.has_parts for step in all_steps(self.chain))
 
-    @property
+    @functools.cached_property
     def has_threshold(self) -> bool:
         """Whether it, or any of its parts, has a threshold."""
         return any(step.delays for step in all_steps(self.chain))
@@ -180,7 +180,7 @@ class Model:
         """Whether a likelihood may be unbounded, so that its highest point is not the answer."""
         return self.has_parts or self.has_threshold
 
-    @property
+    @functools.cached_property
     def requirements(self) -> list[str]:
         """In words, what `allows` asks."""
         return list(dict.fromkeys(step.requirement for step in all_steps(self.chain) if step.requirement))

@@ -51,7 +51,7 @@ def checker(times: Any, weights: Any) -> Callable[..., None]:
 def without_rubbish(columns: Columns) -> Columns:
     """A row of weight 0 may hold anything. One that is not a lifetime gets the values of a real row."""
     sound, donor = well_formed(columns._replace(weights=1)), columns.weights.argmax()
-    return Columns(*(np.where(sound, c, c[donor]) for c in columns))._replace(weights=columns.weights)
+    return jax.tree.map(lambda c: np.where(sound, c, c[donor]), columns)._replace(weights=columns.weights)
 
 
 def check_weights(weights: np.ndarray) -> None:
@@ -72,7 +72,7 @@ def check_times(check: Callable[..., None], columns: Columns) -> None:
         "enter it as left-censored: an interval from 0 to that reading.",
         upper,
     )
-    if not (cutoff == np.inf).all():
+    if cutoff is not None:
         check(lambda age: ~(age > 0), "cutoff {} is not an age; use inf for no right truncation.", cutoff)
         check(
             lambda time, age: ~precedes_cutoff(time, upper, age),

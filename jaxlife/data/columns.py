@@ -27,7 +27,7 @@ def well_formed(columns: Columns) -> Any:
     upper = lower if upper is None else upper
     sound = (lower >= 0) & (lower < np.inf) & (upper >= lower) & (upper > 0)
     if entry is not None:
-        sound &= (entry >= 0) & enters_in_time(entry, lower, upper, np.inf if cutoff is None else cutoff)
+        sound &= (entry >= 0) & enters_in_time(entry, lower, upper, cutoff)
     if cutoff is not None:
         sound &= precedes_cutoff(lower, upper, cutoff) & (cutoff > (0 if entry is None else entry))
     return (weights == 0) | (sound & (weights > 0) & (weights < np.inf))
@@ -35,8 +35,8 @@ def well_formed(columns: Columns) -> Any:
 
 def enters_in_time(entry: Any, lower: Any, upper: Any, cutoff: Any) -> Any:
     """Whether each entry is before its row's time. A window with a cutoff includes both its ends."""
-    on_the_edge = (entry == lower) & (cutoff < np.inf)
-    return ((entry < upper) & ((entry <= lower) | (upper < np.inf))) | on_the_edge
+    before = (entry < upper) & ((entry <= lower) | (upper < np.inf))
+    return before if cutoff is None else before | ((entry == lower) & (cutoff < np.inf))
 
 
 def precedes_cutoff(lower: Any, upper: Any, cutoff: Any) -> Any:

@@ -161,7 +161,7 @@ class Sample:
         batched, weighted = len(shape) > 1, weights is not None
         defaults = [np.broadcast_to(x, shape) if batched else np.full(shape, x) for x in (0.0, 1.0)]
         entry = defaults[0] if entry is None else as_column(entry, "entry", shape)
-        cutoff = as_column(cutoff, "cutoff", shape) if cut else np.broadcast_to(np.inf, shape)
+        cutoff = as_column(cutoff, "cutoff", shape) if cut else None
         columns = Columns(lower, upper, entry, weights if weighted else defaults[1], cutoff)
         if not batched and weighted and not is_traced(weights):
             check_weights(weights)
@@ -174,7 +174,7 @@ class Sample:
             censored = (lower != upper) & counts
             kinds = Kinds(
                 bool(censored.any()),
-                bool((censored & ((upper < np.inf) | (cutoff < np.inf))).any()),
+                bool((censored & ((np.minimum(upper, cutoff) if cut else upper) < np.inf)).any()),
                 bool(((entry > 0) & counts).any()),
                 cut and bool(((cutoff < np.inf) & counts).any()),
             )

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxlife.data.columns import Columns, says_something, well_formed
-from jaxlife.data.sample import Kinds, Sample, columns_in, kinds_of
+from jaxlife.data.sample import Kinds, Sample, columns_in, kinds_of, lean_columns
 from jaxlife.numerics import elementary
 from jaxlife.numerics.backend import holds_jax, namespace
 
@@ -115,18 +115,18 @@ def telling_weights(rows: Rows) -> Any:
 
 def stack(samples: Sequence[Sample]) -> Rows:
     """Samples of any lengths as rows of shape (sets, longest). Short ones repeat a row with weight 0."""
-    columns = concatenate([columns_in(sample) for sample in samples])
+    kinds = Kinds(*map(any, zip(*(kinds_of(sample) for sample in samples), strict=True)))
+    columns = concatenate(list(map(columns_in if kinds.cut else lean_columns, samples)))
     # Rows that say nothing are left out, since they could sit where a likelihood overflows.
     kept = says_something(columns)
     if len(samples) == 1 and kept.all():
-        return make_rows(take(columns, None), kinds_of(samples[0]))
+        return make_rows(take(columns, None), kinds)
     owner = np.repeat(np.arange(len(samples)), [len(sample) for sample in samples])
     sizes = np.bincount(owner[kept], minlength=len(samples))[:, None]
     position = np.arange(sizes.max())
     columns = take(
         columns, np.flatnonzero(kept)[np.cumsum(sizes)[:, None] - sizes + np.minimum(position, sizes - 1)]
     )
-    kinds = Kinds(*map(any, zip(*(kinds_of(sample) for sample in samples), strict=True)))
     return make_rows(columns._replace(weights=columns.weights * (position < sizes)), kinds)
 
 
