@@ -1,6 +1,7 @@
-"""What goes to a terminal besides results: safe text and a progress bar."""
+"""What goes to a terminal besides results: safe text, its width and a progress bar."""
 
 import contextlib
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -11,6 +12,17 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 def printable(text: str) -> str:
     """Text with control characters spelled out, so that it can neither steer a terminal nor break a line."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def screen_width() -> int | None:
+    """COLUMNS if it is set, or else the width of the terminal; None for output to a pipe or a file."""
+    with contextlib.suppress(ValueError):
+        if (columns := int(os.environ.get("COLUMNS", ""))) > 0:
+            return columns
+    try:
+        return os.get_terminal_size(sys.stdout.fileno()).columns or None
+    except (AttributeError, ValueError, OSError):
+        return None
 
 
 @contextlib.contextmanager

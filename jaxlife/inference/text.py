@@ -1,14 +1,14 @@
 """Plain-text and notebook forms of results."""
 
 import html
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxlife.inference.exporting import Exportable
-from jaxlife.terminal import printable
+from jaxlife.inference.layout import aligned, folded
+from jaxlife.terminal import printable, screen_width
 
 
 class Display(NamedTuple):
@@ -30,17 +30,16 @@ class Display(NamedTuple):
         return [all(isinstance(value, str) for value in values) for values in self.columns.values()]
 
     def text(self) -> str:
-        """For a terminal."""
-        aligned = []
-        for column, is_text in zip(
-            zip(self.columns, *self.rows(), strict=True), self.text_columns(), strict=True
-        ):
-            cells = list(map(printable, column))
-            width = max(map(len, cells))
-            aligned.append([text.ljust(width) if is_text else text.rjust(width) for text in cells])
-        table = ("  ".join(row).rstrip() for row in zip(*aligned, strict=True))
-        notes = (textwrap.fill(printable(note), 100, subsequent_indent="  ") for note in self.notes)
-        return "\n".join([printable(self.title), "", *table, *([""] if self.notes else []), *notes])
+        """For a terminal, whose width it fits. Elsewhere it has every column, unless COLUMNS is set."""
+        width = screen_width()
+        columns = [list(map(printable, column)) for column in zip(self.columns, *self.rows(), strict=True)]
+        table, left_out = aligned(columns, self.text_columns(), width)
+        notes = list(map(printable, self.notes))
+        if left_out:
+            notes.insert(0, f"Columns left out to fit: {', '.join(left_out)}. A wider window shows them.")
+        title = folded(printable(self.title), width, "  ") if width else [printable(self.title)]
+        below = [line for note in notes for line in folded(note, min(width or 100, 100), "  ")]
+        return "\n".join([*title, "", *table, *([""] if below else []), *below])
 
     def html(self) -> str:
         """For a notebook."""
