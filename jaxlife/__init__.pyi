@@ -59,6 +59,7 @@ from .inference.batch import BatchFit as BatchFit, fit_batch as fit_batch
 from .inference.causes import Causes as Causes, fit_causes as fit_causes
 from .inference.comparison import Comparison as Comparison, compare as compare
 from .inference.fit import Fit as Fit, fit as fit
+from .inference.known_shape import weibayes as weibayes
 from .inference.likelihood_ratio import lr_test as lr_test
 from .inference.loading import load as load
 from .inference.nonparametric import nonparametric as nonparametric

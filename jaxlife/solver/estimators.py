@@ -118,7 +118,9 @@ def suited(sample: Sample, estimator: str) -> Sample:
     if not ((sample.upper < np.inf) & (sample.weights > 0)).any():
         raise DataError(
             "there are no failures: every row is right-censored, so the likelihood keeps rising as lives "
-            "get longer and has no maximum. At least one failure is needed; check the event codes."
+            "get longer and has no maximum. At least one failure is needed; check the event codes. "
+            "If none did fail, jl.weibayes(data, shape) bounds life for a known Weibull shape, as does "
+            "--family weibull --fix shape=NUMBER --side lower on the command line."
         )
     if estimator == "mle":
         return sample
