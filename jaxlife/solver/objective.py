@@ -124,6 +124,10 @@ def summed(terms: Number, axis: int) -> Number:
         return jax.tree.map(lambda part: np.broadcast_to(part, value.shape).sum(axis), terms)
     parts, structure = jax.tree.flatten((terms.first, terms.second))
     parts = [jnp.broadcast_to(jnp.asarray(part, value.dtype), value.shape) for part in parts]
-    zeros = [np.zeros((), value.dtype)] * len(parts)
-    sums = lax.reduce(parts, zeros, lambda a, b: [x + y for x, y in zip(a, b, strict=True)], [axis])
-    return Jet(value.sum(axis), *jax.tree.unflatten(structure, sums))
+    return Jet(value.sum(axis), *jax.tree.unflatten(structure, sums_in_one_pass(parts, axis)))
+
+
+def sums_in_one_pass(parts: list[Any], axis: int) -> list[Any]:
+    """The sum along an axis of each of several JAX arrays of one shape."""
+    zeros = [np.zeros((), part.dtype) for part in parts]
+    return lax.reduce(parts, zeros, lambda a, b: [x + y for x, y in zip(a, b, strict=True)], [axis])

@@ -1,13 +1,16 @@
 """Rows with their terms, in coordinates in which the covariates' units and correlations do not matter."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax import lax
 
 from jaxlife.distributions.definition import Spread
 from jaxlife.numerics.backend import namespace
 from jaxlife.solver.block import make_block, stand_in
+from jaxlife.solver.objective import sums_in_one_pass
 from jaxlife.solver.regression.effects import EFFECTS, Predictors
 from jaxlife.solver.rows import Rows, telling_weights, typical_time
 
@@ -113,14 +116,21 @@ def _shifted(rows: Rows, by: Any) -> Rows:
 def standardised(terms: Any, counted: Any, centred: np.ndarray) -> tuple[Any, Any, Any]:
     """Terms within [-1, 1] and 0 in rows that do not count; their means; their sizes, NaN if constant."""
     xp, mask = namespace(terms, counted), counted[:, None]
-    whole = xp is np and counted.all()
-    if xp is not np:
-        terms = xp.where(mask, terms, 0.0)
-    elif not whole:
-        np.copyto(terms, 0.0, where=~mask)
-    seen = {} if whole else {"where": mask}
-    low, high = terms.min(axis=2, initial=np.inf, **seen), terms.max(axis=2, initial=-np.inf, **seen)
-    mean = xp.where(centred, terms.sum(axis=2) / mask.sum(axis=2), 0.0)
+    if xp is np:
+        seen = {} if counted.all() else {"where": mask}
+        if seen:
+            np.copyto(terms, 0.0, where=~mask)
+        low, high = terms.min(axis=2, initial=np.inf, **seen), terms.max(axis=2, initial=-np.inf, **seen)
+        total = terms.sum(axis=2)
+    else:
+        blanks = np.inf, -np.inf, 0.0
+        low, high, total = lax.reduce(
+            tuple(xp.where(mask, terms, blank) for blank in blanks),
+            tuple(np.array(blank, terms.dtype) for blank in blanks),
+            lambda a, b: (xp.where(b[0] < a[0], b[0], a[0]), xp.where(b[1] > a[1], b[1], a[1]), a[2] + b[2]),
+            [2],
+        )
+    mean = xp.where(centred, total / mask.sum(axis=2), 0.0)
     size = xp.maximum(high - mean, mean - low)
     size = xp.where(size > _CONSTANT * xp.abs(mean), size, np.nan)
     if xp is not np:
@@ -153,12 +163,16 @@ def _whitened(predictors: Predictors, terms: Any, counted: Any) -> tuple[Any, An
         for block in blocks:
             block[:] = mixing.swapaxes(1, 2) @ block
     elif 0 < width <= _FEW_TERMS:
-        mixing = mixing_for(xp.stack([projected(terms, terms[:, j]) for j in range(width)], axis=1))
+        pairs = list(itertools.combinations_with_replacement(range(width), 2))
+        products = sums_in_one_pass([terms[:, i] * terms[:, j] for i, j in pairs], 1)
+        gram = [products[pairs.index((min(i, j), max(i, j)))] for i in range(width) for j in range(width)]
+        mixing = mixing_for(xp.stack(gram, axis=1).reshape(-1, width, width))
         terms = sum(terms[:, j, None] * mixing[:, j, :, None] for j in range(width))
     else:
         mixing = mixing_for(terms @ xp.swapaxes(terms, 1, 2))
         terms = xp.swapaxes(mixing, 1, 2) @ terms
-    return terms, mean, mixing / size[..., None], xp.maximum(terms.max(axis=2), -terms.min(axis=2))
+    reach = np.maximum(terms.max(axis=2), -terms.min(axis=2)) if xp is np else abs(terms).max(axis=2)
+    return terms, mean, mixing / size[..., None], reach
 
 
 def _inverse_root(gram: Any) -> Any:
