@@ -133,14 +133,14 @@ def coverage() -> None:
     rng, truth = np.random.default_rng(1), coefficients(3)
     x = simulated(1, 100, 3)[2][0]
     eta = x @ truth
-    for family, effect in (
-        (jl.Weibull(1.5, 2.0), "aft"),
-        (jl.LogNormal(0.5, 0.8), "aft"),
-        (jl.Weibull(1.5, 2.0), "ph"),
-        (jl.LogLogistic(2.0, 2.0), "po"),
-        (jl.LogLogistic(2.0, 2.0), "ph"),
+    for family, effect, sets in (
+        (jl.Weibull(1.5, 2.0), "aft", 4000),
+        (jl.LogNormal(0.5, 0.8), "aft", 4000),
+        (jl.Weibull(1.5, 2.0), "ph", 4000),
+        (jl.LogLogistic(2.0, 2.0), "po", 4000),
+        (jl.LogLogistic(2.0, 2.0), "ph", 2000),  # may have several peaks, so its profiles take longer
     ):
-        u = rng.random((4000, 100))
+        u = rng.random((sets, 100))
         sf = {"aft": u, "ph": u ** np.exp(-eta), "po": 1 / (1 + (1 / u - 1) * np.exp(-eta))}[effect]
         life, stop = family.isf(sf) * (np.exp(eta) if effect == "aft" else 1.0), rng.random(u.shape)
         stop *= np.quantile(life / stop, 0.7)
