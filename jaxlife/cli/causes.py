@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxlife.catalogue.family import Family
+from jaxlife.cli import lives
 from jaxlife.cli.entry import say
 from jaxlife.cli.inputs import read_data, read_options
 from jaxlife.cli.output import Output, report_if_asked
@@ -19,7 +20,8 @@ from jaxlife.inference.text import Display
 from jaxlife.reading.messages import line_error, option
 from jaxlife.reading.vocabulary import CENSORED_CODES
 from jaxlife.reporting import modes
-from jaxlife.reporting.contents import Settings
+from jaxlife.reporting.limits import choose_each
+from jaxlife.reporting.measures import Wanted
 from jaxlife.terminal import progress_bar
 
 
@@ -33,24 +35,41 @@ def fit_modes(options: Namespace, family: Family) -> Output:
     sample, labels, summary, lines = _read(options)
     say(summary)
     use_cache()
-    settings = Settings(options.level, options.ci, options.seed)
+    settings = lives.settings_of(options)
     with progress_bar("fitting", None):
         try:
             result = fit_causes(family, sample, labels)
         except DataError as error:
             raise error if error.row is None else line_error(lines[error.row], error.problem) from None
         limits = modes.limits_by_cause(result, settings)
+        if lives.asked(options):
+            settings = settings._replace(found=modes.lives_alone(result, settings)[0])
     report_if_asked(options, result, summary=summary, limits=limits, **settings._asdict())
-    shown, lives = modes.estimates(result, limits, settings), modes.system_lives(result)
+    shown, wanted = modes.estimates(result, limits, settings), settings.wanted
     causes = [
         {"cause": label, "family": fit.family.name, "limits": limits[label]}
         | {key: getattr(fit, key) for key in ("params", "se", "loglik", "status", "converged", "message")}
         for label, fit in result.fits.items()
     ]
-    system = dict(zip(("b10", "median"), lives.values(), strict=True))
+    system: dict[str, Any] = dict(
+        zip(("b10", "median"), modes.system_lives(result, Wanted(mean=False)), strict=True)
+    )
+    values = modes.system_lives(result, wanted)
+    system["lives"] = [
+        each._asdict() | {"estimate": v} for each, v in zip(wanted.measures, values, strict=True)
+    ]
     payload = {"n": sample.n, "loglik": result.loglik, "converged": result.converged, "level": options.level}
-    whole = Display("The whole system", {name: [life] for name, life in lives.items()}, [])
-    return Output([shown, whole], payload | {"causes": causes, "system": system})
+    displays = [shown, Display("The whole system", {"quantity": wanted.labels, "estimate": values}, [])]
+    flat = shown
+    if settings.found is not None:
+        found, notes = modes.lives_alone(result, settings)
+        keys = {"cause": list(map(str, result.fits))}
+        displays.append(flat := wanted.table("Life under each mode alone", keys, found, notes))
+        for cause, own, choice in zip(
+            causes, found, choose_each(list(result.fits.values()), options.level), strict=True
+        ):
+            cause |= lives.record(own, settings.for_lives(choice).for_lives, settings)
+    return Output(displays, payload | {"unit": options.unit, "causes": causes, "system": system}, flat)
 
 
 def _read(options: Namespace) -> tuple[Sample, list[str | None], str, Any]:

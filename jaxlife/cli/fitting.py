@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxlife.catalogue.family import Family
+from jaxlife.cli import lives
 from jaxlife.cli.causes import fit_modes
 from jaxlife.cli.entry import say
 from jaxlife.cli.expressions import parse_family, split_list
@@ -16,12 +17,14 @@ from jaxlife.errors import whole_number
 from jaxlife.estimation.plan import Plan
 from jaxlife.execution.cache import use_cache
 from jaxlife.inference.batch import fit_batch
+from jaxlife.inference.calibration import failures
 from jaxlife.inference.comparison import guidance, named_families, run_comparison
 from jaxlife.inference.fit import Fit, fit as fit_one
 from jaxlife.inference.fit_table import estimate_columns, fit_display
 from jaxlife.inference.rivals import estimates_by_family
 from jaxlife.inference.summaries import CRITERIA, critical_value
 from jaxlife.inference.text import Display, columns_of, display_of
+from jaxlife.reporting.cautions import listed
 from jaxlife.reporting.limits import Choice, choose_each, group_notes, on_parameters
 from jaxlife.reporting.tables import records
 from jaxlife.terminal import progress_bar
@@ -36,7 +39,7 @@ def compare(options: Namespace) -> Output:
     use_cache()
     with progress_bar("families", len(families)) as advance:
         ranking = run_comparison(sample, families, options.criterion, advance)
-    _report(options, ranking, summary)
+    report_if_asked(options, ranking, summary=summary)
 
     fits = list(ranking.fits.values())
     table = [
@@ -78,6 +81,7 @@ def fit(options: Namespace) -> Output:
     family = chosen_family(options)
     critical_value(options.level)
     whole_number("seed", options.seed, 0)
+    lives.settings_of(options)
     if options.by and options.save:
         raise ValueError("--save stores one fit, so it cannot be used with --by; use --format json.")
     for path in (options.report, options.save):
@@ -89,19 +93,31 @@ def fit(options: Namespace) -> Output:
     if options.by:
         return _fit_groups(options, Plan.of(family, estimator=options.estimator), samples, summary)
     (sample,) = samples.values()
+    settings = lives.settings_of(options)
+    if bounds := lives.without_failures(family, sample, summary, settings, options):
+        return bounds
     with progress_bar("fitting", None):
         result = fit_one(family, sample, estimator=options.estimator)
         found, (choice,) = _limits(options, result, [result])
+        measures, life, method = lives.of_fit(result, settings, options)
     limits = {name: (np.ravel(low).item(), np.ravel(high).item()) for name, (low, high) in found.items()}
     if options.save:
         result.save(options.save)
-    _report(options, result, summary, limits)
+    report_if_asked(
+        options, result, summary=summary, limits=limits, **settings._replace(found=measures)._asdict()
+    )
     overall = {"family": family.name, "loglik": result.loglik, "n": result.n, "status": result.status}
-    columns = estimate_columns(result, limits) | {k: [v] * len(limits) for k, v in overall.items()}
+    columns = estimate_columns(result, limits)
+    if lives.asked(options):
+        columns = lives.below(columns, settings.wanted.labels, measures)
+    columns |= {name: [value] * len(columns["parameter"]) for name, value in overall.items()}
     account = group_notes([result], [choice], options.level) if choice.reason else []
     display = fit_display(result, limits, options.level, choice.method, *account)
-    flat = Display("", columns, account)
-    return Output([display], _record(result, limits, choice, options), flat)
+    flat = Display(
+        "", columns, [*account, *(life.notes if lives.asked(options) and result.converged else [])]
+    )
+    payload = _record(result, limits, choice, options) | lives.record(measures, method, settings)
+    return Output([display, *[life] * result.converged], payload, flat)
 
 
 def _limits(options: Namespace, result: Any, fits: list[Fit]) -> tuple[dict, list[Choice]]:
@@ -118,13 +134,17 @@ def _fit_groups(options: Namespace, plan: Plan, samples: dict[str, Sample], summ
     fits = list(batch)
     with progress_bar("intervals", None):
         limits, choices = _limits(options, batch, fits)
-    _report(options, batch, summary, limits)
+        settings, suited = lives.settings_of(options), choose_each(fits, options.level)
+        settings = settings._replace(samples=list(samples.values()))
+        if lives.asked(options):
+            settings = settings._replace(found=settings.lives(fits, suited))
+    report_if_asked(options, batch, summary=summary, limits=limits, **settings._asdict())
     rows = [
         {
             "group": group,
             **_record(each, {k: (low[i], high[i]) for k, (low, high) in limits.items()}, choices[i], options),
         }
-        | {"n": samples[group].n}
+        | {"n": samples[group].n, "failures": failures(samples[group]), "unit": options.unit}
         for i, (group, each) in enumerate(zip(samples, fits, strict=True))
     ]
     columns: dict[str, Any] = {"group": list(samples), "n": [row["n"] for row in rows]}
@@ -132,8 +152,11 @@ def _fit_groups(options: Namespace, plan: Plan, samples: dict[str, Sample], summ
         columns |= {name: batch.params[name], f"se_{name}": batch.se[name]}
         columns |= {f"lower_{name}": low, f"upper_{name}": high}
     columns |= {"loglik": batch.loglik, "status": batch.status}
-    if failed := int((~batch.converged).sum()):
-        say(f"warning: {failed} of {len(batch)} groups have no converged fit; each one's status says why.")
+    if failed := [repr(name) for name, each in zip(samples, fits, strict=True) if not each.converged]:
+        say(
+            f"warning: {len(failed)} of {len(batch)} groups have no converged fit: {listed(failed)}. "
+            "Each one's status says why."
+        )
     first_of_each = {row["status"]: row for row in reversed(rows) if row["status"] != "converged"}
     notes = [
         f"{status}, as in group {row['group']}: {row['message']}" for status, row in first_of_each.items()
@@ -143,9 +166,21 @@ def _fit_groups(options: Namespace, plan: Plan, samples: dict[str, Sample], summ
     title = f"{plan.family.name} for each {options.by}, with {options.level * 100:g}% "
     title += f"{' or '.join(used or methods[:1])} intervals"
     reasons = group_notes(fits, choices, options.level) if any(choice.reason for choice in choices) else []
-    flat = Display("", columns | {"message": [each.message for each in fits], "ci": methods}, reasons)
-    shown = columns | {"ci": methods} if len(used) > 1 else columns
-    return Output([Display(title, shown, reasons + notes)], rows, flat)
+    counts = {"failures": [row["failures"] for row in rows]}
+    flat = columns | {"message": [each.message for each in fits], "ci": methods} | counts
+    shown = {"group": None, "n": None} | counts | columns | ({"ci": methods} if len(used) > 1 else {})
+    displays = [Display(title, shown, reasons + notes)]
+    if settings.found is not None:
+        how = settings.notes_on_lives(fits, suited)
+        displays.append(settings.wanted.table("Life", {"group": list(samples)}, settings.found, how))
+        for row, found, choice in zip(rows, settings.found, suited, strict=True):
+            row |= lives.record(
+                found, settings.for_lives(choice).for_lives if row["converged"] else None, settings
+            )
+        for label, found in zip(settings.wanted.labels, settings.found.transpose(1, 2, 0), strict=True):
+            flat |= dict(zip((label, f"lower_{label}", f"upper_{label}"), found, strict=True))
+        reasons += how
+    return Output(displays, rows, Display("", flat, reasons))
 
 
 def _record(result: Fit, limits: dict, choice: Choice, options: Namespace) -> dict[str, Any]:
@@ -161,8 +196,3 @@ def _record(result: Fit, limits: dict, choice: Choice, options: Namespace) -> di
         },
         **{key: getattr(result, key) for key in ("status", "converged", "message")},
     }
-
-
-def _report(options: Namespace, result: Any, summary: str, limits: dict | None = None) -> None:
-    method = {} if limits is None else {"level": options.level, "method": options.ci, "seed": options.seed}
-    report_if_asked(options, result, summary=summary, limits=limits, **method)

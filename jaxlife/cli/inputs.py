@@ -31,6 +31,7 @@ def load_data(options: Namespace) -> tuple[dict[str, Sample], str]:
             raise DataError(f"{name} is a bundled list of times with no columns, so --{flag} cannot apply.")
         sample, about = Sample(datasets.load(name)), datasets.describe(name)
         samples = {name: sample}
+        options.unit = options.unit or (None if about["unit"] == "not stated" else about["unit"])
         summary = f"{name}: {about['description']}; {describe_counts(sample)}. {about['caveats']}"
     elif re.fullmatch(r"\w[\w-]*", name) and not os.path.exists(name):
         raise DataError(f"no such file, and {unknown_name('data set', name, datasets.names())}")

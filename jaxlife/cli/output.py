@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from jaxlife.cli.entry import say
 from jaxlife.inference.text import Display
 from jaxlife.reporting import tables
+from jaxlife.reporting.measures import Wanted
 from jaxlife.terminal import progress_bar
 
 
@@ -36,6 +37,7 @@ def report_if_asked(options: Namespace, result: Any, **settings: Any) -> None:
         return
     from jaxlife.reporting.report import write_report
 
+    settings.setdefault("wanted", Wanted(unit=getattr(options, "unit", None)))
     with progress_bar("report", None):
         write_report(
             options.report,

@@ -75,6 +75,7 @@ def make_parser() -> argparse.ArgumentParser:
             "fitting:fit",
             "fit one family, to a sample or to each of its groups",
             "fit voltage_spikes --family rfwe --ci profile",
+            "fit pumps.csv --family weibull --b 1,10 --at 5000 --side lower --level 0.9",
             "fit fleet.csv --family weibull --by model --format csv",
             "fit test.csv --family weibull --fix shape=2 --time hours --event status --failed F",
         )
@@ -161,6 +162,13 @@ def _interval_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _life_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("lives and reliability").add_argument
+    add("--b", action="append", default=[], metavar="PERCENT,...", help="B-lives, such as 1,10 (default: 10)")
+    add("--at", action="append", default=[], metavar="TIME,...", help="give the reliability at these times")
+    add("--side", choices=("both", "lower", "upper"), help="of the limits on those (default: both)")
+
+
 def _compare_options(parser: argparse.ArgumentParser) -> None:
     _data_options(parser)
     parser.add_argument("--families", metavar="NAMES", help="separated by commas, or 'all' (default: 11)")
@@ -175,6 +183,7 @@ def _fit_options(parser: argparse.ArgumentParser) -> None:
     _data_options(parser)
     _model_options(parser)
     _interval_option(parser)
+    _life_options(parser)
     parser.add_argument("--estimator", choices=_ESTIMATORS, default="mle", help="(default: mle)")
     parser.add_argument("--by", metavar="COLUMN", help="fit each group in this column, all in one batch")
     parser.add_argument("--cause", metavar="COLUMN", help="fit each failure mode that this column names")
@@ -193,6 +202,7 @@ def _regress_options(parser: argparse.ArgumentParser) -> None:
     add("--cluster", metavar="COLUMN", help="rows that are not independent, for sandwich errors")
     add("--use", action="append", default=[], metavar="NAME=VALUE,...", help="give lives at these covariates")
     _interval_option(parser)
+    _life_options(parser)
     add("--save", metavar="FILE", help="also save the fit, for jaxlife.load")
     _report_option(parser)
 

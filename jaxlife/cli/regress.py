@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxlife.cli.entry import say
 from jaxlife.cli.inputs import check_writable, chosen_family, read_data, read_options
+from jaxlife.cli.lives import asked, below, settings_of
 from jaxlife.cli.output import Output, report_if_asked
 from jaxlife.errors import DataError, unknown_name, whole_number
 from jaxlife.execution.cache import use_cache
@@ -29,6 +30,9 @@ def regress(options: Namespace) -> Output:
     family, ancillary = chosen_family(options), _ancillary(options.ancillary)
     critical_value(options.level)
     whole_number("seed", options.seed, 0)
+    settings_of(options)
+    if asked(options) and not options.use:
+        raise ValueError("lives depend on the covariates, so --b, --at and --side need --use NAME=VALUE.")
     for path in (options.report, options.save):
         check_writable(path, options.data)
     given = read_options(options)
@@ -40,23 +44,24 @@ def regress(options: Namespace) -> Output:
         with _by_line(options.data, reading.lines):
             arguments = options.formula, options.effect, ancillary, options.cluster
             fit = fit_regression(family, reading.samples["all"], reading.frame, *arguments)
-        use = _use(fit, options.use)
+        settings = settings_of(options)._replace(use=_use(fit, options.use))
         choice = regression_lives.choose(fit, options.level)
-        lives = regression_lives.lives_at(fit, use, choice, options.level, options.seed)
+        lives = regression_lives.lives_at(fit, choice, settings)
         choice = choice if options.ci is None else Choice(options.ci)
         limits = fit.confint(level=options.level, method=choice.method, seed=options.seed)
     if options.save:
         fit.save(options.save)
-    settings = {"level": options.level, "method": options.ci, "seed": options.seed, "use": use}
-    report_if_asked(options, fit, summary=reading.summary, limits=limits, **settings)
+    report_if_asked(
+        options, fit, summary=reading.summary, limits=limits, **settings._replace(found=lives)._asdict()
+    )
 
     display = wording.display(fit, fitted_of(fit), limits, note_on_parameters(choice, options.level))
-    displays, columns = [display, *([lives] if lives else [])], dict(display.columns)
-    if lives:  # one table for a spreadsheet, in which the lives follow the coefficients
-        labels = regression_lives.labels_of(lives)
-        blank = np.full(len(labels), np.nan)
-        extra = {"parameter": labels} | {key: lives.columns[key] for key in ("estimate", "lower", "upper")}
-        columns = {name: [*values, *extra.get(name, blank)] for name, values in columns.items()}
+    displays, columns = [display], dict(display.columns)
+    if lives:
+        displays.append(regression_lives.for_reading(lives, settings.wanted))
+        found = np.column_stack([lives.columns[key] for key in ("estimate", "lower", "upper")])
+        kept = (np.array(lives.columns["life"]) != "Mean life") | asked(options)
+        columns = below(columns, np.array(regression_lives.labels_of(lives))[kept].tolist(), found[kept])
     overall = {
         "family": family.name,
         "effect": fit.effect,
@@ -89,6 +94,8 @@ def _record(
         "ancillary": {name: terms.formula for name, terms in design.ancillary.items()},
         "levels": design.levels,
         "cluster": options.cluster,
+        "unit": options.unit,
+        "side": options.side or "both",
         "log_time": wording.log_time_form(fitted)._asdict() if in_log_time else None,
         "table": records(display.columns),
         "use": records(lives.columns) if lives else None,

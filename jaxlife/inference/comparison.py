@@ -267,8 +267,11 @@ class Guidance(NamedTuple):
     verdict: str
     caution_labels: list[str]
     twins: dict[str, str]
+    cautions: dict[str, list[advice.Caution]]
 
 
 def guidance(ranking: Comparison) -> Guidance:
     """The guidance of a comparison."""
-    return Guidance(ranking._recommendation, ranking._verdict, ranking._caution_labels, ranking._twins)
+    return Guidance(
+        ranking._recommendation, ranking._verdict, ranking._caution_labels, ranking._twins, ranking._cautions
+    )

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Sequence
 
 _GAP = "  "
-_NARROWEST_TEXT = 24  # to which a column of sentences is folded before any column is left out
+_NARROWEST_TEXT = 26  # to which a column of sentences is folded before any column is left out
 # The first to go when there is no room, and the last.
 _EXPENDABLE = ("hqic", "aicc", "w_star", "a_star", "cvm", "bic", "bias_mcse", "z", "loglik", "ks", "ad")
 _ESSENTIAL = ("estimate", "lower", "upper", "status", "caution", "delta", "bias", "mse", "coverage")
@@ -43,7 +43,7 @@ def _fitted(
 ) -> dict[int, int]:
     """The width of each column that stays."""
     least = [min(size, _NARROWEST_TEXT) if text else size for size, text in zip(full, is_text, strict=True)]
-    kept, spare = {}, width + len(_GAP)
+    kept, spare = dict[int, int](), width + len(_GAP)
     for i in _by_importance(columns, is_text):
         if kept and least[i] + len(_GAP) > spare:
             break

@@ -4,7 +4,7 @@ from jaxlife.plot.curves import cdf, density, hazard, survival
 from jaxlife.plot.modes import causes
 from jaxlife.plot.overlays import comparison, shapes
 from jaxlife.plot.parameters import posterior, profile, study
-from jaxlife.plot.probability import pp, qq, ttt, weibull_paper
+from jaxlife.plot.probability import lognormal_paper, pp, qq, ttt, weibull_paper
 from jaxlife.plot.regression import coefficients, groups, life_stress, residuals
 from jaxlife.plot.surfaces import surface
 
@@ -17,6 +17,7 @@ __all__ = [
     "groups",
     "hazard",
     "life_stress",
+    "lognormal_paper",
     "posterior",
     "pp",
     "profile",

@@ -9,6 +9,7 @@ from jaxlife.data.sample import kinds_of
 from jaxlife.inference.summaries import critical_value
 from jaxlife.plot.layers import TimePlot
 from jaxlife.plot.observed import observe
+from jaxlife.plot.risk import add_at_risk
 from jaxlife.plot.span import choose_span, scale_in_use
 from jaxlife.plot.style import INK, axes, next_pen
 from jaxlife.plot.subject import Subject, band, subject_of
@@ -52,7 +53,7 @@ def cdf(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The fraction failed against time. The arguments are those of `survival`.
+    """The fraction failed against time. The arguments are those of `survival`, less `at_risk`.
 
     >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
     >>> ax = jl.plot.cdf(fit)
@@ -69,19 +70,24 @@ def survival(
     time_range: tuple[float, float] | None = None,
     log_time: bool | None = None,
     label: str | None = None,
+    at_risk: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
     """The fitted survival curve over the Kaplan-Meier or Turnbull estimate.
 
     `level` is that of the pointwise confidence limits; None leaves them out. With delayed entry, both curves
     are conditional on survival to the first entry. With cutoffs they are conditional on failure by the last,
-    and only the steps have limits. The other arguments are those of `density`.
+    and only the steps have limits. `at_risk` adds a row of the numbers at risk under the axis. The other
+    arguments are those of `density`.
 
     >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
     >>> ax = jl.plot.survival(fit, level=0.9)
     >>> ax.figure.savefig("survival.png")
     """
-    return _draw(subject_of(fit, "survival", label), "sf", level, time_range, log_time, label, ax)
+    subject = subject_of(fit, "survival", label)
+    if at_risk and subject.sample is None:
+        raise TypeError("at_risk needs a fit or data, not a distribution.")
+    return _draw(subject, "sf", level, time_range, log_time, label, ax, at_risk=at_risk)
 
 
 def hazard(
@@ -94,7 +100,7 @@ def hazard(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The hazard rate of a `Fit` or a `Distribution`. The options are those of `survival`.
+    """The hazard rate of a `Fit` or a `Distribution`. The options are those of `cdf`.
 
     >>> fit = jl.fit(jl.Weibull, jl.datasets.load("glass_fibre"))
     >>> ax = jl.plot.hazard(fit, time_range=(0.5, 2.5))
@@ -115,6 +121,7 @@ def _draw(
     label: str | None,
     ax: Axes | None,
     bins: Any = None,
+    at_risk: bool = False,
 ) -> Axes:
     if level is not None:
         critical_value(level)
@@ -143,6 +150,8 @@ def _draw(
                 plot.add_step_limits(seen, colour, limits)
         elif len(seen.time):
             plot.add_histogram(seen, bins, colour, name and (label or histogram_name(subject.sample, name)))
+    if at_risk and subject.sample is not None:
+        add_at_risk(ax, subject.sample, INK if alone and dists else pen.colour, label)
     return plot.finish()
 
 

@@ -1,10 +1,12 @@
 """Plots on which a good fit is a straight line."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from scipy import special
 
 from jaxlife.data.sample import columns_in
 from jaxlife.inference.fit import Fit
@@ -16,6 +18,31 @@ from jaxlife.plot.style import GREY, INK, axes, finish, next_pen, plain, set_ran
 from jaxlife.plot.subject import band, curve, given, require_type, subject_of, unconditional
 
 _EXTREME = 1e-12
+
+
+class _Paper(NamedTuple):
+    """A scale of probability, its inverse, and the room to leave below and above the points."""
+
+    plot: str
+    height: Callable[[Any], np.ndarray]
+    failed: Callable[[Any], np.ndarray]
+    margins: tuple[float, float]
+
+
+def _to_weibull(failed: Any) -> np.ndarray:
+    return np.log(-np.log1p(-np.clip(failed, 1e-300, 1 - _EXTREME)))
+
+
+def _from_weibull(height: Any) -> np.ndarray:
+    return -np.expm1(-np.exp(np.minimum(height, np.log(-np.log(_EXTREME)))))
+
+
+def _to_normal(failed: Any) -> np.ndarray:
+    return special.ndtri(np.clip(failed, 1e-300, 1 - _EXTREME))
+
+
+_WEIBULL = _Paper("weibull_paper", _to_weibull, _from_weibull, (-0.7, 0.45))
+_LOGNORMAL = _Paper("lognormal_paper", _to_normal, special.ndtr, (-0.4, 0.4))
 
 
 def pp(fit: Fit, /, *, label: str | None = None, ax: Axes | None = None) -> Axes:
@@ -79,13 +106,32 @@ def weibull_paper(
     >>> ax = jl.plot.weibull_paper(fit)
     >>> ax.figure.savefig("weibull_paper.png")
     """
-    subject = subject_of(fit, "weibull_paper", label)
+    return _on_paper(_WEIBULL, fit, level, label, ax)
+
+
+def lognormal_paper(
+    fit: Any, /, *, level: float | None = 0.95, label: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """As `weibull_paper`, on axes that make every lognormal distribution straight.
+
+    >>> fit = jl.fit(jl.LogNormal, jl.datasets.load("glass_fibre"))
+    >>> ax = jl.plot.lognormal_paper(fit)
+    >>> ax.figure.savefig("lognormal_paper.png")
+    """
+    return _on_paper(_LOGNORMAL, fit, level, label, ax)
+
+
+PAPERS = {"weibull": weibull_paper, "lognormal": lognormal_paper}
+
+
+def _on_paper(paper: _Paper, fit: Any, level: float | None, label: str | None, ax: Axes | None) -> Axes:
+    subject = subject_of(fit, paper.plot, label)
     if subject.sample is None:
-        raise TypeError("plot.weibull_paper needs a fit or data, not a distribution.")
+        raise TypeError(f"plot.{paper.plot} needs a fit or data, not a distribution.")
     if level is not None:
         critical_value(level)
     seen = observe(subject.sample)
-    times, failed = seen.positions("plot.weibull_paper")
+    times, failed = seen.positions(f"plot.{paper.plot}")
     if subject.dist is not None:
         failed = unconditional(subject.dist, failed, *seen.window)
     ax = axes(ax)
@@ -93,13 +139,13 @@ def weibull_paper(
     margin = (seen.end / times[0]) ** 0.08 if seen.end > times[0] else 2.0
     grid = np.geomspace(times[0] / margin, seen.end * margin, 300)
     use_log(ax, "x")
-    ax.set_yscale("function", functions=(_to_paper, _from_paper))
-    ax.yaxis.set_major_locator(_PaperLocator())
+    ax.set_yscale("function", functions=(paper.height, paper.failed))
+    ax.yaxis.set_major_locator(_PaperLocator(paper))
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda p, _: f"{100 * p:.10g}%"))
     set_range(ax, "x", grid[0], grid[-1])
-    set_range(ax, "y", *_from_paper(_to_paper(failed[[0, -1]]) + np.array([-0.7, 0.45])))
+    set_range(ax, "y", *paper.failed(paper.height(failed[[0, -1]]) + paper.margins))
     if subject.fit is None:
-        ax.plot(times, failed, label=plain(label or "Data"), **pen.points)
+        ax.plot(times, failed, label=plain("Data" if label is None else label), **pen.points)
         return finish(ax, "Time", given("Fraction failed", *seen.window), "upper left")
     ax.plot(grid, subject.fit.dist.cdf(grid), label=plain(subject.name), **pen.line)
     if level and subject.fit.converged:
@@ -157,24 +203,21 @@ def _against_diagonal(ax: Axes | None, x: np.ndarray, y: np.ndarray, name: str, 
     return ax
 
 
-def _to_paper(failed: Any) -> np.ndarray:
-    return np.log(-np.log1p(-np.clip(failed, 1e-300, 1 - _EXTREME)))
-
-
-def _from_paper(height: Any) -> np.ndarray:
-    return -np.expm1(-np.exp(np.minimum(height, np.log(-np.log(_EXTREME)))))
-
-
 class _PaperLocator(ticker.Locator):
     """Round percentages, the roundest first, as many as fit."""
 
+    def __init__(self, paper: _Paper) -> None:
+        self._height = paper.height
+
     def __call__(self) -> list[float]:
         assert self.axis is not None
-        low, high = np.sort(_to_paper(self.axis.get_view_interval()))
+        low, high = np.sort(self._height(self.axis.get_view_interval()))
         decades = 10.0 ** -np.arange(1, 13)
         ticks: list[float] = []
         for p in (0.5, *decades, 0.9, 0.99, 0.9999, *(2 * decades), *(5 * decades[1:]), 0.7, 0.3):
-            height = _to_paper(p)
-            if low <= height <= high and all(abs(height - _to_paper(t)) > (high - low) / 16 for t in ticks):
+            height = self._height(p)
+            if low <= height <= high and all(
+                abs(height - self._height(t)) > (high - low) / 16 for t in ticks
+            ):
                 ticks.append(float(p))
         return sorted(ticks)

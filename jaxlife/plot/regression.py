@@ -15,7 +15,9 @@ from jaxlife.inference.regression.limits import Request
 from jaxlife.inference.regression.prediction import predictions
 from jaxlife.inference.regression.residuals import residual_sample
 from jaxlife.plot.observed import observe
-from jaxlife.plot.style import GREY, INK, axes, finish, next_pen, plain, use_log
+from jaxlife.plot.probability import PAPERS
+from jaxlife.plot.risk import add_at_risk
+from jaxlife.plot.style import GREY, INK, axes, finish, last_pen, next_pen, plain, use_log
 from jaxlife.plot.subject import has_curve, require_type
 from jaxlife.solver.regression.effects import EFFECTS
 
@@ -84,30 +86,54 @@ def residuals(fit: RegressionFit, *, ax: Axes | None = None) -> Axes:
     return finish(ax, "Cox-Snell residual", "Cumulative hazard of the residuals")
 
 
-def groups(fit: RegressionFit, by: str | None = None, *, ax: Axes | None = None) -> Axes:
+def groups(
+    fit: RegressionFit,
+    by: str | None = None,
+    *,
+    at_risk: bool = False,
+    paper: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Each group's fitted survival, averaged over its rows, with its Kaplan-Meier or Turnbull estimate.
 
     `by` is a covariate; one with many values is cut into thirds. By default the groups are the distinct rows
     of covariates, the values of the first covariate that has few, or thirds by fitted life.
+    `at_risk` adds each group's numbers at risk under the axis. `paper`, "weibull" or "lognormal", draws on
+    that probability paper instead, without the groups that have no failures.
 
     >>> fit = jl.regress("weibull", [9, 14, 20, 31, 2, 3, 5, 6], {"oil": ["new"] * 4 + ["old"] * 4})
     >>> ax = jl.plot.groups(fit, "oil")
     """
+    if paper is not None:
+        require_choice("paper", paper, PAPERS)
     found, frame, ax = _groups_of(_checked(fit, "groups"), by), fit.covariates, axes(ax)
     for name, rows in found.items():
-        seen, pen = (
-            observe(Sample.intervals(*(column[rows] for column in columns_in(fit.data)))),
-            next_pen(ax),
+        sample = Sample.intervals(*(column[rows] for column in columns_in(fit.data)))
+        seen = observe(sample)
+        if paper and not seen.failures:
+            continue
+        pen = last_pen(PAPERS[paper](sample, label="", ax=ax)) if paper else next_pen(ax)
+        if at_risk:
+            add_at_risk(ax, sample, pen.colour, _shortened(name, 36))
+        grid = (
+            np.geomspace(seen.time[0] / 2, 1.2 * seen.end, 150)
+            if paper
+            else np.linspace(seen.origin, seen.end, 150)
         )
-        times = np.linspace(seen.origin, seen.end, 150)[:, None]
+        times = np.append(seen.origin, grid[grid > seen.origin])[:, None]
         rows = _some(rows, _MOST_MEMBERS)
         log_sf = fit.at(frame.iloc[rows]).logsf(times)
         cut = fit.data.cutoff[rows].max()  # the data say nothing of lives beyond it
         floor = fit.at(frame.iloc[rows]).sf(cut) if cut < np.inf else 0.0
         alive = np.maximum(np.exp(log_sf - log_sf[0]) - floor / np.exp(log_sf[0]), 0.0)
         curve = np.average(alive / alive[0], axis=1, weights=fit.data.weights[rows])
-        ax.plot(*seen.staircase(), color=pen.colour, linewidth=0.9, alpha=0.75)
+        if paper:
+            times, curve = times[1:], 1 - curve[1:]
+        else:
+            ax.plot(*seen.staircase(), color=pen.colour, linewidth=0.9, alpha=0.75)
         ax.plot(times, curve, label=plain(_shortened(name, 36)), **pen.line)
+    if paper:
+        return finish(ax, "Time", "Fraction failed", "upper left")
     ax.set_ylim(0, 1.02)
     return finish(ax, "Time", "Survival")
 

@@ -59,8 +59,13 @@ def axes(ax: Axes | None) -> Axes:
 
 def next_pen(ax: Axes) -> Pen:
     """A look that no earlier series on these Axes has."""
-    i = _pens_taken.get(ax, 0)
-    _pens_taken[ax] = i + 1
+    _pens_taken[ax] = _pens_taken.get(ax, 0) + 1
+    return last_pen(ax)
+
+
+def last_pen(ax: Axes) -> Pen:
+    """The look of the latest series on these Axes."""
+    i = _pens_taken[ax] - 1
     return Pen(_COLOURS[i % len(_COLOURS)], _DASHES[i % len(_DASHES)], _MARKERS[i % len(_MARKERS)])
 
 

@@ -5,22 +5,25 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from jaxlife.data.sample import Sample
-from jaxlife.inference import calibration
 from jaxlife.inference.advice import NEAR_TIE
+from jaxlife.inference.calibration import failures
 from jaxlife.inference.comparison import Comparison, guidance
 from jaxlife.inference.fit import Fit
 from jaxlife.inference.text import columns_of
+from jaxlife.reporting.measures import Wanted, rounded
 
 _FEW_FAILURES = 10
+_FAR_BEHIND = 10  # in the criterion, at which a family has under 1% of the best one's support
+_MOST_NAMED = 20
 
 
 def about_data(sample: Sample) -> list[str]:
     """What limits any fit to this sample."""
-    notes, failures = [], calibration.failures(sample)
-    if not failures:
+    notes, failed = [], failures(sample)
+    if not failed:
         notes.append("No unit failed, so the data only show that life is longer than the times seen.")
-    elif failures < _FEW_FAILURES:
-        notes.append(f"Only {failures:g} of the units failed, so estimates and limits are rough.")
+    elif failed < _FEW_FAILURES:
+        notes.append(f"Only {failed:g} of the units failed, so estimates and limits are rough.")
     if first := sample.entry[sample.weights > 0].min():
         notes.append(
             f"No unit was watched before age {first:.4g}. Lives count from age 0, so they rely on the "
@@ -34,18 +37,43 @@ def about_data(sample: Sample) -> list[str]:
     return notes
 
 
-def about_fit(fit: Fit, lives: Mapping[str, float]) -> list[str]:
-    """The same, and which of the named quantiles are extrapolated."""
-    if fit.data is None:
+def about_fit(fit: Fit, wanted: Wanted) -> list[str]:
+    """The same, and which measures are extrapolated."""
+    return [] if fit.data is None else about_data(fit.data) + about_lives(fit, wanted)
+
+
+def about_lives(fit: Fit, wanted: Wanted) -> list[str]:
+    """Which measures lie beyond the data, and which are infinite."""
+    if not fit.converged:
         return []
-    last = _last_seen(fit.data)
-    beyond = [name for name, share in lives.items() if fit.converged and fit.dist.ppf(share) > last]
-    return about_data(fit.data) + [
-        f"{name} lies beyond the last time in the data, {last:.4g}, so it is an extrapolation."
-        if fit.dist.ppf(lives[name]) < np.inf
-        else f"{name} is infinite, since under this fit only {fit.dist.cdf(np.inf):.1%} of units ever fail."
-        for name in beyond
-    ]
+    last, ever, notes = _last_seen(fit.data), fit.dist.cdf(np.inf), []
+    for (name, quantity, at), value in zip(wanted.measures, wanted.of(fit.dist), strict=True):
+        if value == np.inf:
+            why = f"only {ever:.1%} of units ever fail" if ever < 1 else "the tail is so heavy"
+            notes.append(f"{name} is infinite, since under this fit {why}.")
+        elif (at if at and quantity == "sf" else value) > last:
+            notes.append(
+                f"{name} lies beyond the last time in the data, {rounded(last)}, so it is an extrapolation."
+            )
+    return notes
+
+
+def far_behind(ranking: Comparison) -> list[str]:
+    """The ranking's notes that concern only families which are out of the running."""
+    chosen = guidance(ranking).recommendation
+    gaps = zip(ranking.fits, columns_of(ranking)["delta"], strict=True)
+    near = [name for name, gap in gaps if not chosen or name == chosen.name or gap <= _FAR_BEHIND]
+    # A family with no maximum has no difference, but still matters if it fits better than the chosen one.
+    bar = getattr(ranking.fits[chosen.name], ranking.criterion) if chosen else np.inf
+    near += [name for name, fit in ranking.fits.items() if getattr(fit, ranking.criterion) < bar]
+    far = tuple(
+        f"{name}{mark}" for name in ranking.fits if name not in near for mark in (": ", " is the same")
+    )
+    meanings = {
+        name: {caution.meaning for caution in found} for name, found in guidance(ranking).cautions.items()
+    }
+    idle = set().union(*meanings.values()).difference(*(meanings[name] for name in near))
+    return [note for note in ranking.notes if note.startswith(far) or note in idle]
 
 
 def about_ranking(ranking: Comparison, name: str) -> list[str]:
@@ -65,22 +93,36 @@ def about_ranking(ranking: Comparison, name: str) -> list[str]:
     ]
 
 
-def about_groups(fits: Sequence[Fit], medians: np.ndarray) -> list[str]:
-    """Count the groups with each kind of trouble."""
-    fitted = [(fit, median) for fit, median in zip(fits, medians, strict=True) if fit.converged]
-    counts = {
-        "with no converged fit, and so no estimates": len(fits) - len(fitted),
-        "whose likelihood climbs higher away from the estimates": sum(
-            fit.status == "local_maximum" for fit, _ in fitted
-        ),
-        f"fitted on fewer than {_FEW_FAILURES} failures, whose estimates and limits are rough": sum(
-            calibration.failures(fit.data) < _FEW_FAILURES for fit, _ in fitted
-        ),
-        "whose median life is extrapolated beyond their last time": sum(
-            median > _last_seen(fit.data) for fit, median in fitted
-        ),
+def about_groups(groups: Mapping[str, Fit], intact: Sequence[str]) -> list[str]:
+    """Name the groups with each kind of trouble. Those `intact` have no failures."""
+    fitted = {name: fit for name, fit in groups.items() if fit.converged}
+    troubles: dict[str, Sequence[str]] = {
+        "with no failures, and so no estimates": intact,
+        "with no converged fit, and so no estimates": [
+            n for n in groups if n not in fitted and n not in intact
+        ],
+        "whose likelihood climbs higher away from the estimates": [
+            name for name, fit in fitted.items() if fit.status == "local_maximum"
+        ],
+        f"fitted on fewer than {_FEW_FAILURES} failures, whose estimates and limits are rough": [
+            name for name, fit in fitted.items() if failures(fit.data) < _FEW_FAILURES
+        ],
+        "whose median life is extrapolated beyond their last time": [
+            name for name, fit in fitted.items() if fit.dist.cdf(_last_seen(fit.data)) < 0.5
+        ],
     }
-    return [f"Groups {trouble}: {count:,} of {len(fits):,}." for trouble, count in counts.items() if count]
+    return [
+        f"Groups {trouble} ({len(names):,} of {len(groups):,}): {listed(list(map(repr, names)))}."
+        for trouble, names in troubles.items()
+        if names
+    ]
+
+
+def listed(names: Sequence[str]) -> str:
+    """For example "A, B and C". A long list is cut short."""
+    if len(names) > _MOST_NAMED:
+        names = [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _last_seen(sample: Sample) -> float:

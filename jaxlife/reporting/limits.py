@@ -1,20 +1,22 @@
 """The limits that the command line and the report give: calibrated ones where failures are few."""
 
 import collections
-from collections.abc import Sequence
-from typing import NamedTuple
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxlife.data.sample import Sample
 from jaxlife.inference import answers, intervals, summaries
 from jaxlife.inference.calibration import FEW_FAILURES, failures, obstacle
 from jaxlife.inference.fit import Fit, estimates_of, plan_of, warn_of_replicates
 from jaxlife.inference.prediction import Question
 from jaxlife.inference.regression.fit import RegressionFit
+from jaxlife.reporting.measures import Wanted
 from jaxlife.solver.rows import concatenate, take
 from jaxlife.solver.status import Estimates
 
-LIVES = {"B10 life": 0.1, "Median life": 0.5}
 N_BOOT = 999
 _MOST_BOOTSTRAPS = 20
 _HIGHEST_LEVEL = 0.99  # that so many replicates can calibrate
@@ -54,6 +56,44 @@ class Choice(NamedTuple):
     @property
     def _because(self) -> str:
         return f", as {self.reason}" if self.reason else ""
+
+
+class Settings(NamedTuple):
+    """How limits are found. `method` is for parameters alone; None leaves it to suit each fit."""
+
+    level: float
+    method: str | None
+    seed: int
+    use: Any = None  # the covariates at which a regression's lives are wanted
+    wanted: Wanted = Wanted()
+    found: Any = None  # the result's lives, where they have been computed already
+    samples: Sequence[Sample] = ()  # of a batch, which does not keep those that it refused
+
+    def on_parameters(self, choice: Choice) -> Choice:
+        """The user's method, or else the one chosen."""
+        return choice if self.method is None else Choice(self.method)
+
+    def limits(self, fit: Fit, choice: Choice) -> Mapping[str, tuple]:
+        """One fit's limits on its parameters."""
+        if self.method is not None:
+            return fit.confint(level=self.level, method=self.method, seed=self.seed)
+        found = on_parameters([fit], [choice], self.level, self.seed)
+        return {name: (low[0], high[0]) for name, (low, high) in found.items()}
+
+    def for_lives(self, choice: Choice) -> Choice:
+        """The method asked for on lives, or else the one chosen."""
+        return choice if self.wanted.method is None else Choice(self.wanted.method)
+
+    def lives(self, fits: Sequence[Fit], choices: Sequence[Choice]) -> np.ndarray:
+        """For each fit of one family and each measure: the estimate, and its lower and upper limit."""
+        questions = [Question.of(*each) for each in self.wanted.questions]
+        chosen = list(map(self.for_lives, choices))
+        return np.concatenate([_answers(fits, chosen, question, self) for question in questions], axis=1)
+
+    def notes_on_lives(self, fits: Sequence[Fit], choices: Sequence[Choice]) -> list[str]:
+        """How `lives` found its limits."""
+        note = functools.partial(note_on_lives, side=self.wanted.side)
+        return group_notes(fits, list(map(self.for_lives, choices)), self.level, note)
 
 
 def choose(fit: Fit | RegressionFit, level: float, hindrance: str | None = None) -> Choice:
@@ -97,33 +137,25 @@ def on_parameters(
     return {name: (*np.where(usual, limits[name], better[name]),) for name in limits}
 
 
-def on_lives(
-    fits: Sequence[Fit], choices: Sequence[Choice], shares: Sequence[float], level: float, seed: int
+def _answers(
+    fits: Sequence[Fit], choices: Sequence[Choice], question: Question, settings: Settings
 ) -> np.ndarray:
-    """For each fit of one family and each share failed: the life, and its lower and upper limit."""
-    lives, question = np.full((len(fits), len(shares), 3), np.nan), Question.of("ppf", shares)
+    lives = np.full((len(fits), len(question.at), 3), np.nan)
     for method in answers.METHODS:
         if index := _using(method, fits, choices):
             some = [fits[i] for i in index]
-            arguments = plan_of(some[0]), [fit.data for fit in some], _stacked(some), question, level, method
-            found = answers.answer(*arguments, n_boot=N_BOOT, seed=seed)
+            arguments = (
+                plan_of(some[0]),
+                [fit.data for fit in some],
+                _stacked(some),
+                question,
+                settings.level,
+                method,
+            )
+            found = answers.answer(*arguments, settings.wanted.side, N_BOOT, settings.seed)
             lives[index] = np.stack(found[:3], axis=-1)
             _warn_of_failed(found.replicates or {})
     return lives
-
-
-def group_notes(
-    fits: Sequence[Fit], choices: Sequence[Choice], level: float, lives: bool = False
-) -> list[str]:
-    """A sentence for each method in use, with the number of its groups."""
-    counts = collections.Counter(choice for fit, choice in zip(fits, choices, strict=True) if fit.converged)
-    notes = []
-    for choice, count in counts.items():
-        where = "" if len(counts) == 1 else f" in {count:,} group{'s' * (count > 1)}"
-        notes.append(
-            note_on_lives(choice, level, where) if lives else note_on_parameters(choice, level, where)
-        )
-    return notes
 
 
 def note_on_parameters(choice: Choice, level: float, where: str = "") -> str:
@@ -131,9 +163,24 @@ def note_on_parameters(choice: Choice, level: float, where: str = "") -> str:
     return f"Limits on parameters{where} are {level * 100:g}% {choice.on_parameters()}."
 
 
-def note_on_lives(choice: Choice, level: float, where: str = "") -> str:
+def note_on_lives(choice: Choice, level: float, where: str = "", side: str = "both") -> str:
     """How limits on lives were found."""
-    return f"Limits on lives{where} are at {level * 100:g}%, by {choice.on_lives()}."
+    kind = "at" if side == "both" else f"one-sided {side} bounds at"
+    return f"Limits on lives{where} are {kind} {level * 100:g}%, by {choice.on_lives()}."
+
+
+def group_notes(
+    fits: Sequence[Fit],
+    choices: Sequence[Choice],
+    level: float,
+    note: Callable[..., str] = note_on_parameters,
+) -> list[str]:
+    """A sentence for each method in use, with the number of its groups."""
+    counts = collections.Counter(choice for fit, choice in zip(fits, choices, strict=True) if fit.converged)
+    return [
+        note(choice, level, "" if len(counts) == 1 else f" in {count:,} group{'s' * (count > 1)}")
+        for choice, count in counts.items()
+    ]
 
 
 def _using(method: str, fits: Sequence[Fit], choices: Sequence[Choice]) -> list[int]:

@@ -11,11 +11,13 @@ from jaxlife import plot
 from jaxlife.data.sample import describe_counts
 from jaxlife.inference.causes import Causes
 from jaxlife.inference.fit_table import estimate_columns
-from jaxlife.inference.text import Display, cell
+from jaxlife.inference.text import Display
+from jaxlife.plot.style import plain
 from jaxlife.reporting import cautions
-from jaxlife.reporting.contents import LIVES, Page, Settings, life_columns
-from jaxlife.reporting.limits import choose_each, group_notes
-from jaxlife.reporting.pictures import picture
+from jaxlife.reporting.contents import Page, headed
+from jaxlife.reporting.limits import Settings, choose_each, group_notes
+from jaxlife.reporting.measures import Wanted, rounded
+from jaxlife.reporting.pictures import Picture, legend_entry
 
 _PLOTS = {
     "paper": "Each mode on Weibull paper, as if it acted alone: other modes' failures are suspensions.",
@@ -47,39 +49,61 @@ def estimates(result: Causes, limits: Mapping[Any, Mapping[str, tuple]], setting
     return Display(f"Failure modes by maximum likelihood, {describe_counts(result.data)}", columns, notes)
 
 
-def system_lives(result: Causes) -> dict[str, float]:
-    """The lives of the whole system; NaN unless every mode's fit converged."""
-    return {name: float(result.dist.ppf(p)) if result.converged else np.nan for name, p in LIVES.items()}
+def system_lives(result: Causes, wanted: Wanted) -> np.ndarray:
+    """The measures of the whole system; NaN unless every mode's fit converged."""
+    return wanted.of(result.dist) if result.converged else np.full(len(wanted.measures), np.nan)
+
+
+def lives_alone(result: Causes, settings: Settings) -> tuple[np.ndarray, list[str]]:
+    """The measures of each mode as if it acted alone, and how their limits were found."""
+    fits = list(result.fits.values())
+    choices = choose_each(fits, settings.level)
+    lives = settings.found
+    if lives is None:
+        lives = np.array([settings.lives([fit], [c])[0] for fit, c in zip(fits, choices, strict=True)])
+    return lives, _as_modes(settings.notes_on_lives(fits, choices))
 
 
 def of_causes(result: Causes, limits: Any, settings: Settings) -> Page:
     """The page for `fit_causes`."""
     shown, fits = estimates(result, limits or limits_by_cause(result, settings), settings), result.fits
-    choices = choose_each(list(fits.values()), settings.level)
-    lives = np.array([settings.lives([fit], [c])[0] for fit, c in zip(fits.values(), choices, strict=True)])
-    notes = _as_modes(group_notes(list(fits.values()), choices, settings.level, lives=True))
+    wanted, (lives, notes) = settings.wanted, lives_alone(result, settings)
     alone = Display(
-        "Life under each mode alone", {"Cause": list(map(str, fits)), **life_columns(lives)}, notes
+        "Life under each mode alone", {"Cause": list(map(str, fits)), **wanted.cells(lives)}, notes
     )
     highlights = [
-        (f"{name} of the system", cell(life, ".5g"), f"{LIVES[name]:.0%} failed, of any mode")
-        for name, life in system_lives(result).items()
+        (label, rounded(value, each.quantity), "of the whole system")
+        for label, each, value in zip(
+            wanted.labels, wanted.measures, system_lives(result, wanted), strict=True
+        )
         if result.converged
     ]
     drawn = [
-        picture(functools.partial(plot.causes, result, quantity=quantity), caption, caption)
+        Picture(
+            functools.partial(_draw, result, quantity),
+            caption,
+            caption,
+            leads=quantity == "paper",
+        )
         for quantity, caption in _PLOTS.items()
     ]
     converged = sum(fit.converged for fit in fits.values())
     return Page(
         f"Each failure mode was fitted by maximum likelihood: {converged} of {len(fits)} converged.",
         highlights,
-        [f"{label}: {note}" for label, fit in fits.items() for note in cautions.about_fit(fit, LIVES)],
-        [shown._replace(title="Estimates"), alone],
+        [f"{label}: {note}" for label, fit in fits.items() for note in cautions.about_fit(fit, wanted)],
+        [Display("Estimates", headed(shown.columns), shown.notes, ".5g"), alone],
         drawn,
         [],
         "They assume that the modes act independently, which these data cannot test.",
     )
+
+
+def _draw(result: Causes, quantity: str, *, ax: Any) -> None:
+    legend = plot.causes(result, quantity=quantity, ax=ax).get_legend()
+    if legend and quantity == "paper":
+        for text, (label, fit) in zip(legend.get_texts(), result.fits.items(), strict=False):
+            text.set_text(plain(legend_entry(str(label), fit)))
 
 
 def _as_modes(notes: list[str]) -> list[str]:

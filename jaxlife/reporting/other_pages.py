@@ -8,9 +8,10 @@ from jaxlife.bayes.ranking import PosteriorComparison
 from jaxlife.bayes.regression import RegressionPosterior
 from jaxlife.inference.text import display_of
 from jaxlife.reporting import cautions
-from jaxlife.reporting.contents import LIVES, Page, Settings, life_highlights
+from jaxlife.reporting.contents import Page
 from jaxlife.reporting.exports import tables_of
-from jaxlife.reporting.pictures import picture
+from jaxlife.reporting.limits import Settings
+from jaxlife.reporting.pictures import Picture
 from jaxlife.simulation.study import Study
 
 _QUANTITIES = {"mse": "Mean squared error", "bias": "Bias", "coverage": "Coverage"}
@@ -22,7 +23,7 @@ def of_study(study: Study) -> Page:
     # With several estimators, one plot of every parameter would have too many lines to read.
     shown = study.table["parameter"].unique() if "estimator" in study.table else [None]
     drawn = [
-        picture(
+        Picture(
             functools.partial(plot.study, study, name, quantity=quantity),
             f"{title} against the sample size",
             f"{title}{'' if name is None else f' of {name}'} against the sample size.",
@@ -39,10 +40,11 @@ def of_posterior(post: Posterior, settings: Settings) -> Page:
     notes = [note for note in shown.notes if note not in post.warnings]
     highlights = []
     if not isinstance(post, RegressionPosterior):  # whose lives depend on the covariates
-        lives = post.predict("ppf", list(LIVES.values()), level=settings.level)
-        highlights = life_highlights(lives[["estimate", "lower", "upper"]].to_numpy(), settings.level)
+        wanted = settings.wanted._replace(mean=False)
+        lives = post.predict(*wanted.questions[0], level=settings.level)
+        highlights = wanted.highlights(lives[["estimate", "lower", "upper"]].to_numpy(), settings.level)
     drawn = [
-        picture(
+        Picture(
             functools.partial(plot.posterior, post, name, level=settings.level),
             f"The posterior density of {name}",
             f"The posterior of {name}. In a healthy run the chains' thin curves agree.",

@@ -10,7 +10,8 @@ from jaxlife.inference.regression.fit import RegressionFit, fitted_of
 from jaxlife.inference.regression.replicates import is_parametric
 from jaxlife.inference.text import Display
 from jaxlife.reporting import limits
-from jaxlife.reporting.limits import LIVES, Choice
+from jaxlife.reporting.limits import Choice, Settings
+from jaxlife.reporting.measures import Wanted, with_unit
 
 
 def choose(fit: RegressionFit, level: float) -> Choice:
@@ -33,21 +34,34 @@ def conditions(fit: RegressionFit, use: Any) -> Any:
     return frame.to_pandas()[design.covariates]
 
 
-def lives_at(fit: RegressionFit, use: Any, choice: Choice, level: float, seed: int) -> Display | None:
-    """A row for each condition and each of `LIVES`; nothing without conditions or without a maximum."""
-    if use is None:
+def lives_at(fit: RegressionFit, choice: Choice, settings: Settings) -> Display | None:
+    """A row for each condition and each measure; nothing without conditions or without a maximum."""
+    if settings.use is None:
         return None
-    rows = conditions(fit, use)
+    rows, wanted, choice = conditions(fit, settings.use), settings.wanted, settings.for_lives(choice)
     if not fit.converged:
         return None
-    table = fit.predict("ppf", list(LIVES.values()), rows, level=level, method=choice.for_lives, seed=seed)
+    how: dict[str, Any] = {"level": settings.level, "method": choice.for_lives, "side": wanted.side}
+    answers = [fit.predict(*question, rows, seed=settings.seed, **how) for question in wanted.questions]
     where = [
         ", ".join(f"{name} = {label_of(value)}" for name, value in row.items())
         for row in rows.to_dict("records")
     ]
-    columns = {"use": np.repeat(where, len(LIVES)).tolist(), "life": list(LIVES) * len(rows)}
-    columns |= {name: table[name].tolist() for name in ("estimate", "lower", "upper")}
-    return Display("Life in use", columns, [limits.note_on_lives(choice, level), *extrapolations(fit, rows)])
+    names = [each.name for each in wanted.measures]
+    columns = {"use": np.repeat(where, len(names)).tolist(), "life": names * len(rows)}
+    for name in ("estimate", "lower", "upper"):
+        columns[name] = (
+            np.hstack([each[name].to_numpy().reshape(len(rows), -1) for each in answers]).ravel().tolist()
+        )
+    note = limits.note_on_lives(choice, settings.level, side=wanted.side)
+    return Display(with_unit("Life in use", wanted.unit), columns, [note, *extrapolations(fit, rows)])
+
+
+def for_reading(lives: Display, wanted: Wanted) -> Display:
+    """The table without the limit that a one-sided bound leaves at the end of its range."""
+    return lives._replace(
+        columns={key: lives.columns[key] for key in ("use", "life", "estimate", *wanted.ends)}
+    )
 
 
 def labels_of(lives: Display) -> list[str]:

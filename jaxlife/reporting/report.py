@@ -24,9 +24,12 @@ from jaxlife.inference.fit import Fit
 from jaxlife.inference.many import ManyFits
 from jaxlife.inference.regression.fit import RegressionFit
 from jaxlife.inference.summaries import critical_value
-from jaxlife.reporting import contents, modes, other_pages, regression
-from jaxlife.reporting.contents import Page, Settings
+from jaxlife.inference.text import Display
+from jaxlife.reporting import contents, glossary, groups, modes, other_pages, pictures, regression
+from jaxlife.reporting.contents import Page
 from jaxlife.reporting.exports import tables_of
+from jaxlife.reporting.limits import Settings
+from jaxlife.reporting.measures import Wanted
 from jaxlife.simulation.study import Study, design_of_study
 
 
@@ -36,9 +39,10 @@ def page_of(result: Any, limits: Mapping[str, tuple] | None, settings: Settings)
     return Page("", [], [], tables_of(result), [], [])
 
 
+page_of.register(Display, lambda table, *_: Page("", [], [], [table], [], []))
 page_of.register(Fit, contents.of_fit)
 page_of.register(RegressionFit, regression.of_regression)
-page_of.register(BatchFit, contents.of_groups)
+page_of.register(BatchFit, groups.of_groups)
 page_of.register(Causes, modes.of_causes)
 page_of.register(Study, lambda result, *_: other_pages.of_study(result))
 page_of.register(Posterior, lambda result, _, settings: other_pages.of_posterior(result, settings))
@@ -62,6 +66,9 @@ def write_report(
     method: str | None = None,
     seed: int = 0,
     use: Any = None,
+    wanted: Wanted | None = None,
+    found: Any = None,
+    samples: Sequence[Sample] = (),
     doubts: Sequence[str] = (),
 ) -> None:
     """Write the page, which has no scripts and makes no requests.
@@ -77,15 +84,22 @@ def write_report(
             method that suits the number of failures.
         seed: for any bootstrap.
         use: for a regression, the covariates at which lives are wanted.
+        wanted: the lives and reliabilities to give, their side and their unit.
+        found: those measures, if they have been computed already.
+        samples: those of a batch, so that the units of a group with no fit can be counted.
         doubts: what the reader warned of.
     """
     if isinstance(result, Study) and level not in (None, own := design_of_study(result).level):
         raise ValueError(f"this study measured coverage at {own:g}; for another level, simulate again.")
-    settings = Settings(0.95 if level is None else level, method, whole_number("seed", seed, 0), use)
+    wanted = wanted or Wanted()
+    settings = Settings(
+        0.95 if level is None else level, method, whole_number("seed", seed, 0), use, wanted, found, samples
+    )
     critical_value(settings.level)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         page = page_of(result, limits, settings)
+        images = [(each.leads, pictures.render(each, wanted.unit)) for each in page.pictures]
     # The reader of the page needs these more than the terminal does.
     raised = [str(warning.message) for warning in caught if issubclass(warning.category, FitWarning)]
     environment = jinja2.Environment(
@@ -94,6 +108,10 @@ def write_report(
     template = resources.files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
     html = environment.from_string(template).render(
         page=page,
+        wanted=wanted,
+        leading=[image for leads, image in images if leads],
+        images=[image for leads, image in images if not leads],
+        terms=glossary.terms_in(_words_of(page)),
         source=_name_of(source),
         summary=_account_of(result) if summary is None else summary,
         warnings=list(dict.fromkeys([*doubts, *page.warnings, *raised])),
@@ -101,6 +119,16 @@ def write_report(
     )
     # A file name that is not valid Unicode must not cost the report.
     write_atomically(path, html.encode("utf-8", "replace"))
+
+
+def _words_of(page: Page) -> list[str]:
+    """The page's own wording and its families, without the user's labels."""
+    texts = [page.verdict]
+    for table in (*page.tables, *page.appendices):
+        texts += [table.title, *table.columns]
+        for key in ("Family", "family", "estimator"):
+            texts += table.columns.get(key, [])
+    return texts
 
 
 def _name_of(source: str | None) -> str:

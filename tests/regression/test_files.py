@@ -62,7 +62,7 @@ def test_the_command_gives_pythons_numbers_in_every_format(run, tmp_path):
     assert "arm = &lt;b&gt;&amp;" in run(*options, "--format", "markdown").out
 
 
-def test_the_report_has_its_four_plots_and_keeps_text_as_text(run, tmp_path):
+def test_the_report_has_its_five_plots_and_keeps_text_as_text(run, tmp_path):
     run(
         "--formula",
         "log(dose) + arm",
@@ -74,7 +74,7 @@ def test_the_report_has_its_four_plots_and_keeps_text_as_text(run, tmp_path):
         tmp_path / "r.html",
     )
     page = (tmp_path / "r.html").read_text()
-    assert page.count("data:image/svg+xml") == 4 and "Not drawn" not in page and "<b>" not in page
+    assert page.count("data:image/svg+xml") == 5 and "Not drawn" not in page and "<b>" not in page
     assert "Life against dose" in page and "extrapolation" in page and "B10 life" in page
 
 

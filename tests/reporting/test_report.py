@@ -98,15 +98,17 @@ def test_names_stay_plain_text(report):
     page = report(batch, source=NAMES[0], summary=" ".join(NAMES))
     assert all(page.row(name)[0] == "converged" for name in NAMES)
     assert f"report: {NAMES[0]}" in page.text and " ".join(NAMES) in page.text
-    assert len(page.images) == 2
+    assert len(page.images) == 4 and "no free shape" in page.text
 
 
 def test_every_group_of_a_fleet_has_its_status(report):
     fleet = {f"g{i}": jl.Sample(TIMES * (1 + i), np.full(40, i % 100 != 7)) for i in range(400)}
     page = report(jl.fit_batch("exponential", fleet))
-    statuses = {row[0]: row[1] for row in page.rows if len(row) == 6}
+    statuses = {row[0]: row[1] for row in page.rows if len(row) == 5}
     assert statuses == {f"g{i}": "invalid_data" if i % 100 == 7 else "converged" for i in range(400)}
-    assert page.row("g9")[3].startswith(f"{10 * TIMES.mean() * np.log(2):.4g} (")
+    assert next(row[2] for row in page.rows if len(row) == 4 and row[0] == "g9").startswith(
+        f"{10 * TIMES.mean() * np.log(2):.4g} ("
+    )
     assert "no failures" in page.row("g7")[0] and len(page.images) == 2
 
 
@@ -135,3 +137,24 @@ def test_a_ranking_leads_with_the_recommended_family(report):
     page = report(ranking)
     assert ranking.best.family is jl.LogLogistic and page.row("LogLogistic")[-1] == "infinite mean"
     assert "Weibull is recommended" in page.text and "Estimates for Weibull" in page.text
+
+
+def test_groups_are_tested_for_a_common_shape_and_distribution(report):
+    groups = {"a": TIMES, "b": 3 * TIMES**0.7, "whole": jl.Sample([5, 6], [0, 0])}
+    page = report(jl.fit_batch("lognormal", groups), samples=[jl.Sample(TIMES)] * 2 + [groups["whole"]])
+    logs = np.log([groups["a"], groups["b"]])
+    apart = np.log(logs.var(axis=1)).mean()
+    for name, variance, df in (("shape", logs.var(axis=1).mean(), 1), ("distribution", logs.var(), 2)):
+        statistic = logs.size * (np.log(variance) - apart)
+        found = [float(text) for text in page.row(f"Common {name}")[1:]]
+        assert found == pytest.approx([stats.chi2.sf(statistic, df), statistic, df], rel=1e-3)
+    assert page.row("whole")[1:3] == ["2", "0"] and "no estimates (1 of 3): 'whole'" in page.text
+    assert "lognormal probability paper" in page.images[0]["alt"]
+
+
+def test_remarks_on_families_far_behind_come_last(report):
+    page = report(
+        jl.compare(stats.expon.ppf((np.arange(400) + 0.5) / 400) ** 1.7, ["weibull", "loglogistic"])
+    )
+    assert page.text.index("far behind") < page.text.index("LogLogistic: ") and "Warnings" not in page.text
+    assert "Akaike information criterion" in page.text
