@@ -17,7 +17,6 @@ from jaxlife.errors import whole_number
 from jaxlife.estimation.plan import Plan
 from jaxlife.execution.cache import use_cache
 from jaxlife.inference.batch import fit_batch
-from jaxlife.inference.calibration import failures
 from jaxlife.inference.comparison import guidance, named_families, run_comparison
 from jaxlife.inference.fit import Fit, fit as fit_one
 from jaxlife.inference.fit_table import estimate_columns, fit_display
@@ -144,7 +143,7 @@ def _fit_groups(options: Namespace, plan: Plan, samples: dict[str, Sample], summ
             "group": group,
             **_record(each, {k: (low[i], high[i]) for k, (low, high) in limits.items()}, choices[i], options),
         }
-        | {"n": samples[group].n, "failures": failures(samples[group]), "unit": options.unit}
+        | {"n": samples[group].n, "failures": _failures(samples[group]), "unit": options.unit}
         for i, (group, each) in enumerate(zip(samples, fits, strict=True))
     ]
     columns: dict[str, Any] = {"group": list(samples), "n": [row["n"] for row in rows]}
@@ -181,6 +180,10 @@ def _fit_groups(options: Namespace, plan: Plan, samples: dict[str, Sample], summ
             flat |= dict(zip((label, f"lower_{label}", f"upper_{label}"), found, strict=True))
         reasons += how
     return Output(displays, rows, Display("", flat, reasons))
+
+
+def _failures(sample: Sample) -> float:
+    return sample.n - sample.counts["right"]
 
 
 def _record(result: Fit, limits: dict, choice: Choice, options: Namespace) -> dict[str, Any]:

@@ -154,8 +154,10 @@ def with_estimates(
     draw(ax=ax)
     lines = [f"{fit.data.n:,.10g} units, {failures(fit.data):,.10g} failed"]
     if fit.converged:
+        bare = isinstance(fit, RegressionFit)  # whose limits would make the box hide the longest-lived group
         shown = [
-            f"{_shortened(name)} = {with_limits([value, *limits[name]])}" for name, value, _ in estimated(fit)
+            f"{_shortened(name)} = {rounded(value) if bare else with_limits([value, *limits[name]])}"
+            for name, value, _ in estimated(fit)
         ]
         lines += (
             shown
@@ -163,7 +165,7 @@ def with_estimates(
             else [*shown[: _MOST_ESTIMATES - 1], "and more, in the table"]
         )
         lines += [f"{name} = {rounded(value)} (fixed)" for name, value in fit.family.fixed.items()]
-        lines += [f"{level * 100:g}% limits in brackets"] * bool(shown)
+        lines += [f"{level * 100:g}% limits in brackets"] * bool(shown and not bare)
     box = {"facecolor": "white", "edgecolor": GREY, "alpha": 0.85, "boxstyle": "round,pad=0.5"}
     place: dict[str, Any] = {"transform": ax.transAxes, "ha": "right", "va": "bottom", "ma": "left"}
     ax.text(
