@@ -40,6 +40,20 @@ def cond(condition: Any, yes: Callable[[], T], no: Callable[[], T]) -> T:
     return yes() if condition else no()
 
 
+def each_matrix(name: str, *stacks: Any) -> Any:
+    """`linalg`'s function of this name, over the first axis. Compiled for a CPU, it takes them in turn.
+
+    There, jaxlib shares a stack among XLA's threads and waits inside one of them. As many such calls at once
+    as there are threads would wait for ever.
+    """
+    function = getattr(namespace(stacks).linalg, name)
+    if not holds_jax(stacks):
+        return function(*stacks)
+    return jax.lax.platform_dependent(
+        *stacks, cpu=lambda *own: jax.lax.map(lambda one: function(*one), own), default=function
+    )
+
+
 def detached(tree: T) -> T:
     """The same values, as constants to JAX's derivatives."""
     return jax.lax.stop_gradient(tree) if holds_jax(tree) else tree

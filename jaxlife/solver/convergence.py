@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxlife.chains.model import Model
-from jaxlife.numerics.backend import namespace
+from jaxlife.numerics.backend import each_matrix, namespace
 
 WRITTEN_OUT, _WRITTEN_OUT_FOR_FEW, _FEW_LANES = 12, 4, 16
 _NEAR_THE_END = 8.0  # on the logit scale of a closed range
@@ -120,7 +120,7 @@ def invert(matrix: Any) -> tuple[Any, Any]:
 def _eigen(matrix: Any) -> tuple[Any, Any]:
     """Rising eigenvalues and their axes, lanes first. The values are NaN unless the matrix is finite."""
     xp, finite = namespace(matrix), namespace(matrix).isfinite(matrix).all(axis=(0, 1))
-    values, axes = xp.linalg.eigh(xp.moveaxis(xp.where(finite, matrix, identity(matrix)), -1, 0))
+    values, axes = each_matrix("eigh", xp.moveaxis(xp.where(finite, matrix, identity(matrix)), -1, 0))
     return xp.where(finite[:, None], values, np.nan), axes
 
 

@@ -9,6 +9,7 @@ import pytest
 
 import jaxlife as jl
 from jaxlife.estimation.regression import batches
+from jaxlife.solver.convergence import invert
 from tests.regression.scenes import estimates
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxlife.FitWarning")
@@ -89,3 +90,13 @@ def test_a_design_that_cannot_serve_is_refused():
     ]:
         with pytest.raises(jl.DataError, match=message):
             jl.regress_batch("weibull", data, design)
+
+
+def test_no_stack_of_matrices_reaches_lapack_which_could_deadlock(x64):
+
+    roots = np.random.default_rng(0).standard_normal((7, 30, 60))
+    matrices = roots @ roots.swapaxes(1, 2)
+    compiled, lanes_last = jax.jit(invert), np.moveaxis(matrices, 0, -1)
+    assert np.moveaxis(compiled(lanes_last)[0], -1, 0) == pytest.approx(np.linalg.inv(matrices))
+    calls = [line for line in compiled.lower(lanes_last).as_text().splitlines() if "@lapack_" in line]
+    assert calls and not any("7x30x30" in call for call in calls)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxlife.chains.scales import Level
-from jaxlife.numerics.backend import namespace
+from jaxlife.numerics.backend import each_matrix, namespace
 from jaxlife.solver import starts
 from jaxlife.solver.block import Block
 from jaxlife.solver.climb import Runner, from_origins
@@ -118,7 +118,8 @@ def position_of(predictors: Predictors, axes: Axes, pinned: Any, given: Any, hom
     if whitened.shape[1]:
         scale = xp.abs(axes.back).max(axis=2, keepdims=True)
         square = xp.where(xp.isfinite(scale), axes.back / scale, np.eye(whitened.shape[1]))
-        whitened = xp.linalg.solve(square, whitened[..., None] / scale)[..., 0]
+        square = xp.broadcast_to(square, (len(whitened), *square.shape[1:]))
+        whitened = each_matrix("solve", square, whitened[..., None] / scale)[..., 0]
     mean_eta, *offsets = (
         -(whitened[:, each] * axes.origin[:, each]).sum(axis=1) for each in predictors.slices
     )

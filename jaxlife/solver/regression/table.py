@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 
 from jaxlife.distributions.definition import Spread
-from jaxlife.numerics.backend import namespace
+from jaxlife.numerics.backend import each_matrix, namespace
 from jaxlife.solver.block import make_block, stand_in
 from jaxlife.solver.objective import sums_in_one_pass
 from jaxlife.solver.regression.effects import EFFECTS, Predictors
@@ -181,7 +181,7 @@ def _inverse_root(gram: Any) -> Any:
     scale = 1 / xp.sqrt(xp.diagonal(gram, axis1=1, axis2=2))
     correlation = gram * scale[:, :, None] * scale[:, None]
     sound = xp.isfinite(correlation).all(axis=(1, 2), keepdims=True)
-    values, vectors = xp.linalg.eigh(xp.where(sound, correlation, unit))
+    values, vectors = each_matrix("eigh", xp.where(sound, correlation, unit))
     values = xp.where(sound[:, 0] & (values > COLLINEAR * values[:, -1:]), values, np.nan)
     root = (vectors / xp.sqrt(values)[:, None]) @ xp.swapaxes(vectors, 1, 2)
     return scale[..., None] * root
