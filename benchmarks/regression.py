@@ -8,6 +8,7 @@ import sys
 import tempfile
 import tracemalloc
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -81,7 +82,8 @@ def first_call(terms: int, sets: int) -> float:
         call = functools.partial(jl.regress, jl.Weibull, jl.Sample(time[0], event[0]), x[0])
     else:
         call = functools.partial(jl.regress_batch, jl.Weibull, jl.Sample(time, event), x[0])
-    return timed(call)[0] - timed(call)[0]
+    with mock.patch("jaxlife.estimation.regression.batches._MANY_SETS", 2):  # compiled, as a large batch is
+        return timed(call)[0] - timed(call)[0]
 
 
 def alone(call: str) -> float:
@@ -118,7 +120,7 @@ def growth() -> None:
     report(
         "  peak memory over that of the design matrix", alone("peak_over_design(2_000_000, 20)"), "x", most=3
     )
-    for sets, kind in ((1, "a fit"), (1000, "1,000 sets")):
+    for sets, kind in ((1, "a fit"), (4, "a compiled batch")):
         few, many = (alone(f"first_call({terms}, {sets})") for terms in (3, 200))
         report(
             f"the first call's extra time for {kind}: 200 terms ({many:.1f} s) over 3",

@@ -4,13 +4,14 @@ import importlib
 import io
 import os
 import sys
+import textwrap
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from jaxlife.cli.parser import make_parser
 from jaxlife.errors import CompilerError
-from jaxlife.terminal import printable
+from jaxlife.terminal import printable, screen_width
 
 _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
 
@@ -52,8 +53,13 @@ def _stop() -> None:
 
 
 def say(text: str) -> None:
-    """Write to standard error."""
-    print("\n".join(map(printable, text.split("\n"))), file=sys.stderr)
+    """Write to standard error. On a terminal, long lines break between words."""
+    width = screen_width() if sys.stderr.isatty() else None
+    for line in map(printable, text.split("\n")):
+        print(
+            textwrap.fill(line, width, subsequent_indent="    ", break_on_hyphens=False) if width else line,
+            file=sys.stderr,
+        )
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
