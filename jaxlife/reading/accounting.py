@@ -43,7 +43,7 @@ def doubts_about(roles: Roles, sample: Sample, decimal: str) -> list[str]:
     for column, doubts in found.items():
         sure = [doubt.account for doubt in doubts if doubt.sure]
         # Following the remedy for a mere possibility would misread a column whose meaning is plain.
-        if accounts := sure or [doubt.account for doubt in doubts]:
+        if accounts := sure or [doubt.account for doubt in doubts if column not in roles.selectors]:
             sentences.append(
                 f"{column} {'; or '.join(accounts)}. If not, set {option('ignore', column.key)}."
             )
@@ -71,7 +71,7 @@ def _doubts(roles: Roles, column: Column, sample: Sample, decimal: str) -> Itera
         account = f"may say which units failed; if so, set {option('event', key)}"
         account += (
             f", with {likely} if only the censored did not"
-            if (likely := all_but_the_censored(column))
+            if sure and (likely := all_but_the_censored(column))
             else ""
         )
         yield Doubt(column, account + tally * bool(sure and whole and not column.is_flag), bool(sure))

@@ -109,10 +109,13 @@ def _declared(table: Table, column: Column, codes: dict[str, str], named: set[st
 
 
 def _inferred(table: Table, column: Column, codes: dict[str, str]) -> set[str]:
+    if column.whole and len(column.whole.codes) == 2:  # 1 beside 2, or F beside T, is no failure
+        column = column.whole
+        codes = {cell: code for cell in column.cells if (code := vocabulary.code(cell)) not in MISSING}
     present, failures = set(codes.values()), _by_name_and_words(column, codes)
     remarks = [remark for remark in table.remarks if remark[0] != table.header_line]
     for other in table.columns:
-        if other is not column and not other.is_numeric:  # a legend may stand in a side note
+        if other.position != column.position and not other.is_numeric:  # a legend may stand in a side note
             remarks += [
                 (table.header_line or 1, other.name),
                 *zip(other.lines[:200], other.raw, strict=False),

@@ -29,7 +29,8 @@ class Roles:
             if not (role == "time" and options.all_times and table.header_line is None):
                 self._choose(role, table.find(key, role))
         self.covariates = [column for column in self.spare if column.name in (options.covariates or ())]
-        self._ignored += self.covariates + [table.find(key, "where") for key in options.where or ()]
+        self._ignored += self.covariates
+        self.selectors = [table.find(key, "where") for key in options.where or ()]
         if len(table.columns) == 1 and not self.used and not self._ignored:
             self.used["time"] = table.columns[0]
         self._refuse_tallies()
@@ -141,7 +142,9 @@ class Roles:
             )
         # A "time" column full of dates or text is to be reported, not passed over for some other number.
         named = named or [c for c in self.free if v.is_named(c.name, v.TIME) and _is_time(c)]
-        candidates = named or [c for c in amounts if not (c.name and (_is_count(c) or c.is_flag))]
+        candidates = named or [
+            c for c in amounts if not (c.name and (_is_count(c) or c.is_flag)) and c not in self.selectors
+        ]
         ends = f"{option('lower')} and {option('upper')}"
         if self.table.header_line is None and len(candidates) > 1:
             raise self.error(

@@ -30,6 +30,7 @@ class Column:
     position: int
     raw: Sequence[str]
     lines: Sequence[int]
+    whole: "Column | None" = None  # as it was before rows were left out
 
     @cached_property
     def cells(self) -> list[str]:
@@ -134,7 +135,7 @@ class Table:
         self.notes.append(f"left out {(~kept).sum()} of {len(kept)} rows, by {listed(map(repr, where))}")
         self.lines = list(compress(self.lines, kept))
         self.columns = [
-            Column(c.name, c.position, list(compress(c.raw, kept)), self.lines) for c in self.columns
+            Column(c.name, c.position, list(compress(c.raw, kept)), self.lines, c) for c in self.columns
         ]
 
     def find(self, key: str | int, purpose: str) -> Column:

@@ -149,6 +149,18 @@ def test_dates_are_never_guessed(text, options, message):
         ends(text, **DATED | options)
 
 
+def test_a_column_keeps_its_role_when_it_selects_rows():
+    text = "hours,status,batch\n5,1,7\n8,0,7\n9,0,3"
+    assert ends(text, where={"status": [0, 1], "batch": 7}) == [(5, 5), (8, INF)]
+    assert ends(text, where={"status": 0}, ignore="batch") == [(8, INF), (9, INF)]
+    assert ends(text, where={"hours": [5, 9]}, ignore="batch") == [(5, 5), (9, INF)]
+    with pytest.raises(jl.DataError, match="may say which units failed"):
+        ends("hours,fate\n5,cracked\n8,runout", where={"fate": "runout"})
+    assert ends("hours,status,site\n5,T,a\n8,F,b", where={"site": "b"}) == [(8, INF)]
+    with pytest.raises(jl.DataError, match="--failed"):
+        ends("hours,status,site\n5,2,a\n8,1,b", where={"site": "b"})
+
+
 def test_data_frames_and_where():
     days = [dt.date(2024, 1, 1), dt.date(2024, 1, 11), dt.date(2024, 2, 1)]
     columns = {"site": ["a", "b", "c"], "volts": [5.0, 5.0, 7.5], "in": days, "out": [days[1], None, None]}
