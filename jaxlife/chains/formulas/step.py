@@ -34,7 +34,7 @@ class Curves(NamedTuple):
     cumhazard_error: Node
     growth_error: Node
     density_error: Node
-    cdf: Node  # ZERO unless it was written, and keeps its digits
+    cdf: Node  # ZERO unless it keeps its digits
 
 
 class _WithCdf(Deferred):
@@ -109,7 +109,8 @@ def formula_step(written: Node, rewriter: Rewriter, count: int, is_cdf: bool) ->
     hazard = divide(rise, exact(subtract(1.0, written))) if is_cdf else rise
     density = rise if is_cdf else multiply(rise, exp(multiply(-1.0, cumhazard)))
     curves = [cumhazard, divide(hazard, cumhazard), density]
-    cdf = exact(written) if is_cdf and rounding_error(exact(written)) == ZERO else ZERO
+    cdf = exact(written if is_cdf else subtract(1.0, exp(multiply(-1.0, written))))
+    cdf = cdf if rounding_error(cdf) == ZERO else ZERO
     return Formula(symbols(count), *flattened([*curves, *map(rounding_error, curves), cdf]))
 
 
