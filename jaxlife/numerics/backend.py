@@ -44,14 +44,27 @@ def each_matrix(name: str, *stacks: Any) -> Any:
     """`linalg`'s function of this name, over the first axis. Compiled for a CPU, it takes them in turn.
 
     There, jaxlib shares a stack among XLA's threads and waits inside one of them. As many such calls at once
-    as there are threads would wait for ever.
+    as there are threads would wait for ever. A matrix with no inverse or no factor gives no finite result.
     """
     function = getattr(namespace(stacks).linalg, name)
     if not holds_jax(stacks):
-        return function(*stacks)
+        return _without_raising(function, *stacks)
     return jax.lax.platform_dependent(
         *stacks, cpu=lambda *own: jax.lax.map(lambda one: function(*one), own), default=function
     )
+
+
+def _without_raising(function: Callable[..., Any], *stacks: Any) -> Any:
+    """NumPy refuses a whole stack for one matrix, where JAX gives NaN for that one alone."""
+    try:
+        return function(*stacks)
+    except np.linalg.LinAlgError:
+        if function is np.linalg.eigh:
+            raise
+    if len(stacks[0]) == 1:
+        return np.full_like(stacks[-1], np.nan)
+    ones = ([stack[i : i + 1] for stack in stacks] for i in range(len(stacks[0])))
+    return np.concatenate([_without_raising(function, *one) for one in ones])
 
 
 def detached(tree: T) -> T:

@@ -3,7 +3,6 @@
 The last axis of every array runs over lanes.
 """
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -103,10 +102,9 @@ def invert(matrix: Any) -> tuple[Any, Any]:
     """
     xp, size = namespace(matrix), len(matrix)
     if _by_library(matrix):
-        scale = 1 / xp.sqrt(xp.abs(diagonal(matrix)))
-        values, axes = _eigen(matrix * scale * scale[:, None])
-        inverse = xp.moveaxis((axes / values[:, None]) @ xp.swapaxes(axes, 1, 2), 0, -1)
-        return inverse * scale * scale[:, None], values[:, 0] > 0
+        stack, scale, positive = _for_library(matrix)
+        inverse = xp.moveaxis(each_matrix("inv", stack), 0, -1)
+        return 0.5 * (inverse + xp.swapaxes(inverse, 0, 1)) * scale * scale[:, None], positive
     definite: Any = True
     for i in range(size):
         pivot, is_pivot = matrix[i, i], (np.arange(size) == i)[:, None]
@@ -117,19 +115,24 @@ def invert(matrix: Any) -> tuple[Any, Any]:
     return -matrix, definite
 
 
-def _eigen(matrix: Any) -> tuple[Any, Any]:
-    """Rising eigenvalues and their axes, lanes first. The values are NaN unless the matrix is finite."""
-    xp, finite = namespace(matrix), namespace(matrix).isfinite(matrix).all(axis=(0, 1))
-    values, axes = each_matrix("eigh", xp.moveaxis(xp.where(finite, matrix, identity(matrix)), -1, 0))
-    return xp.where(finite[:, None], values, np.nan), axes
+def _for_library(matrix: Any) -> tuple[Any, Any, Any]:
+    """The matrix with lanes first and a unit diagonal, the scale for that, and whether it is definite."""
+    xp = namespace(matrix)
+    scale = 1 / xp.sqrt(xp.abs(diagonal(matrix)))
+    stack = xp.moveaxis(matrix * scale * scale[:, None], -1, 0)
+    return stack, scale, xp.isfinite(each_matrix("cholesky", stack)).all(axis=(1, 2))
 
 
 def factorised(matrix: Any, shift: Any) -> tuple[Callable[[Any], Any], Any]:
     """A solver for the matrix with `shift` added to its diagonal, and whether that is positive definite."""
     if not _by_library(matrix):
         return _factorised(matrix, shift)
-    inverse, definite = invert(matrix + identity(matrix) * shift)
-    return functools.partial(times, inverse), definite
+    stack, scale, definite = _for_library(matrix + identity(matrix) * shift)
+    # NumPy has no triangular solve, but a second factorisation still costs far less than an inverse.
+    return (
+        lambda vector: each_matrix("solve", stack, (vector * scale).T[..., None])[..., 0].T * scale,
+        definite,
+    )
 
 
 def squared(vector: Any) -> Any:
