@@ -29,11 +29,11 @@ class Design:
             others[name], more = Terms.learn(text, frame)
             columns += more
         design = cls(effect, {name: terms for name, terms in others.items() if terms.names})
-        return design, _stacked(columns, frame.length)
+        return design, _stacked(columns, frame)
 
     def matrix(self, frame: Frame) -> np.ndarray:
         """The matrix of other rows."""
-        return _stacked([column for terms in self._parts for column in terms.evaluate(frame)], frame.length)
+        return _stacked([column for terms in self._parts for column in terms.evaluate(frame)], frame)
 
     @property
     def _parts(self) -> list[Terms]:
@@ -56,16 +56,18 @@ class Design:
         return {name: levels for terms in self._parts for name, levels in terms.levels.items()}
 
 
-def _stacked(columns: list[Any], length: int) -> np.ndarray:
-    matrix = np.empty((len(columns), length))
+def _stacked(columns: list[Any], frame: Frame) -> np.ndarray:
+    if frame.matrix is not None and list(map(id, columns)) == list(map(id, frame.given.values())):
+        return frame.matrix
+    matrix = np.empty((len(columns), frame.length))
     for row in matrix:
         row[:] = columns.pop(0)  # so that each column is freed as it is copied
     return matrix
 
 
-def frame_for(covariates: Any, rows: int, strict: bool = True) -> Frame:
+def frame_for(covariates: Any, rows: int) -> Frame:
     """The covariates of so many rows of data."""
-    frame = Frame(covariates, strict)
+    frame = Frame(covariates)
     if not frame.given:
         frame.length = rows
     if frame.length != rows:

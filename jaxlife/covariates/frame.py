@@ -21,6 +21,7 @@ class Frame:
         self.given, self.strict = _columns_of(table), strict
         self.checked: dict[str, Any] = {}
         self.aside: set[str] = set()
+        self.matrix: np.ndarray | None = None  # whose rows are the columns, if they lie together
         lengths = {name: len(column) for name, column in self.given.items() if not _is_scalar(column)}
         self.length = next(iter(lengths.values()), len(table) if hasattr(table, "shape") else 1)
         for name, length in lengths.items():
@@ -29,6 +30,18 @@ class Frame:
                     f"the covariate {name!r} has {length} values, but {next(iter(lengths))!r} has "
                     f"{self.length}; the lengths must match."
                 )
+
+    @classmethod
+    def of_sets(cls, tables: np.ndarray) -> "Frame":
+        """An array of shape (sets, n, p), end to end. Numbers are copied once, in a design's layout."""
+        sets, length, width = tables.shape
+        if np.ma.isMaskedArray(tables) or tables.dtype.kind not in "fiub":
+            return cls(tables.reshape(sets * length, width), strict=False)
+        matrix = np.array(np.moveaxis(tables, 2, 0), float, order="C").reshape(width, sets * length)
+        matrix.flags.writeable = False
+        frame = cls(matrix.T, strict=False)
+        frame.checked, frame.matrix = dict(frame.given), matrix
+        return frame
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.given:

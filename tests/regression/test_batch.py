@@ -9,7 +9,8 @@ import pytest
 
 import jaxlife as jl
 from jaxlife.estimation.regression import batches
-from jaxlife.solver.convergence import invert
+from jaxlife.inference.regression.batch_inputs import covariates_of
+from jaxlife.solver.convergence import factorised, invert
 from tests.regression.scenes import estimates
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxlife.FitWarning")
@@ -100,3 +101,22 @@ def test_no_stack_of_matrices_reaches_lapack_which_could_deadlock(x64):
     assert np.moveaxis(compiled(lanes_last)[0], -1, 0) == pytest.approx(np.linalg.inv(matrices))
     calls = [line for line in compiled.lower(lanes_last).as_text().splitlines() if "@lapack_" in line]
     assert calls and not any("7x30x30" in call for call in calls)
+
+
+def test_a_singular_or_indefinite_matrix_spoils_no_other_lane():
+    root = np.random.default_rng(0).standard_normal((15, 40))
+    sound, vector = root @ root.T, root[:, :4]
+    matrices = np.stack([np.ones((15, 15)), sound, sound - 30 * np.eye(15), sound * np.nan], axis=-1)
+    inverse, definite = invert(matrices)
+    assert definite.tolist() == [False, True, False, False]
+    assert inverse[..., 1] @ sound == pytest.approx(np.eye(15), abs=1e-12)
+    solve, definite = factorised(matrices, np.array([0.0, 2.0, 32.0, 1.0]))
+    assert definite.tolist() == [False, True, True, False]
+    assert (sound + 2 * np.eye(15)) @ solve(vector)[:, 1:3] == pytest.approx(vector[:, 1:3])
+
+
+def test_a_design_for_each_set_is_copied_exactly_once():
+    time, event, x = simulated(3)
+    inputs = covariates_of(x, jl.Sample(time, event), None, None)
+    assert (inputs.terms == x.swapaxes(1, 2)).all()
+    assert np.shares_memory(inputs.terms, inputs.frame["x1"]) and not np.shares_memory(inputs.terms, x)

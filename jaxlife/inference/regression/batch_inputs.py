@@ -74,14 +74,13 @@ def covariates_of(
         frame = frame_for(given, lengths.pop()) if lengths else Frame(given)
         design, terms = learned_design(frame, formula, ancillary)
         return Covariates(design, frame.only(design.covariates), terms[None])
-    sets, length, width = given.shape
+    sets, length, _ = given.shape
     if sets != count or max(lengths, default=length) != length:
         raise DataError(
             f"the covariates have shape {given.shape}, but there are {count} data sets of up to "
             f"{max(lengths, default=0)} rows; the shapes must match."
         )
-    flat = given if isinstance(given, np.ndarray) else np.asarray(given)
-    frame = frame_for(flat.reshape(sets * length, width), sets * length, strict=False)
+    frame = Frame.of_sets(np.asanyarray(given))
     design, terms = learned_design(frame, formula, ancillary)
     return Covariates(
         design, frame.only(design.covariates), terms.reshape(len(terms), sets, length).swapaxes(0, 1)
