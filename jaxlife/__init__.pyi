@@ -64,7 +64,8 @@ from .inference.likelihood_ratio import lr_test as lr_test
 from .inference.loading import load as load
 from .inference.nonparametric import nonparametric as nonparametric
 from .inference.regression.batch import RegressionBatch as RegressionBatch, regress_batch as regress_batch
-from .inference.regression.fit import RegressionFit as RegressionFit, regress as regress
+from .inference.regression.fit import regress as regress
+from .inference.regression.result import RegressionFit as RegressionFit
 from .reading import read as read, read_groups as read_groups, read_table as read_table
 from .reporting.exports import to_latex as to_latex, to_markdown as to_markdown
 from .simulation.run import simulate as simulate

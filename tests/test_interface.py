@@ -5,6 +5,7 @@ from pathlib import Path
 
 import jaxlife as jl
 from jaxlife.inference.many import ManyFits
+from jaxlife.inference.single import SingleFit
 
 RELEASED = Path(__file__).parent / "fixtures" / "interface.txt"
 
@@ -16,7 +17,7 @@ def public():
         if inspect.ismodule(value):
             yield from ((f"{name}.{member}", getattr(value, member)) for member in value.__all__)
         elif inspect.isclass(value) and not issubclass(value, Exception):
-            owners = [value, *(base for base in value.__bases__ if base is ManyFits)]
+            owners = [value, *(base for base in value.__bases__ if base in (ManyFits, SingleFit))]
             members = (m for owner in owners for m in vars(owner) if not m.startswith(("_", "tree_")))
             yield from ((f"{name}.{member}", getattr(value, member)) for member in members)
 

@@ -6,7 +6,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxlife.data.sample import Kinds, Sample, kinds_of, member, needed_columns
+from jaxlife.data.columns import refuse_rows
+from jaxlife.data.sample import Kinds, Sample, columns_in, kinds_of, needed_columns
 from jaxlife.errors import DataError
 
 _EXPECTED = "a (B, n) array or Sample with a data set in each row, or a list or dict of data sets"
@@ -23,6 +24,19 @@ def labelled_members(datasets: Any, plain_only: bool = False) -> tuple[Any, Samp
     ):
         return keys, [_member_or_error(members, index) for index in range(len(members.lower))]
     return keys, members
+
+
+def member(batch: Sample, index: int) -> Sample:
+    """One data set of a batch. Raises the DataError that it would have raised alone."""
+    lower, upper, entry, weights, cutoff = (np.asarray(column[index]) for column in columns_in(batch))
+    if kinds_of(batch).bounded:
+        return Sample.intervals(lower, upper, entry, weights, cutoff)
+    event = np.where(np.isnan(upper) & ~np.isnan(lower), np.nan, upper == lower)
+    refuse_rows(
+        np.isnan(event) & (weights != 0),
+        "the event code is not 0 or 1; map the codes so that 1 is failed and 0 is censored.",
+    )
+    return Sample(lower, event, entry, weights, cutoff)
 
 
 def _member_or_error(batch: Sample, index: int) -> Sample | DataError:

@@ -3,44 +3,32 @@
 from __future__ import annotations
 
 import sys
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 
 from jaxlife.data.checks import (
     check_removals,
-    check_times,
-    check_weights,
     checker,
     own_precision,
     upper_ends,
-    without_rubbish,
 )
 from jaxlife.data.columns import (
     Columns,
     as_column,
     first_column,
     is_traced,
-    refuse_rows,
     says_something,
     warn_of_shuffled_labels,
 )
+from jaxlife.data.kinds import Kinds, assembled
 from jaxlife.data.schemes import Scheme, hybrid_rows
 from jaxlife.errors import DataError
-from jaxlife.numerics.backend import holds_jax, namespace
+from jaxlife.numerics.backend import namespace
 
 _ROUNDING = 1e-14  # the ends of an interval that agree this closely are one time
 _FIELDS = ("lower", "upper", "entry", "weights", "_cutoff")
-
-
-class Kinds(NamedTuple):
-    """Which likelihood terms a sample needs, so that the others are never compiled."""
-
-    censored: bool = False
-    bounded: bool = False  # some row is left- or interval-censored
-    truncated: bool = False
-    cut: bool = False  # some row is right-truncated
 
 
 @jax.tree_util.register_pytree_node_class
@@ -153,39 +141,7 @@ class Sample:
         return with_scheme(cls(ends, event, weights=weights), scheme)
 
     def _fill(self, lower: Any, upper: Any, entry: Any, weights: Any, cutoff: Any, possible: Kinds) -> None:
-        cut, shape = cutoff is not None, lower.shape
-        # A unit that was suspended before its cutoff failed between the two.
-        kinds = Kinds(
-            possible.censored, possible.bounded or (cut and possible.censored), entry is not None, cut
-        )
-        batched, weighted = len(shape) > 1, weights is not None
-        defaults = [np.broadcast_to(x, shape) if batched else np.full(shape, x) for x in (0.0, 1.0)]
-        entry = defaults[0] if entry is None else as_column(entry, "entry", shape)
-        cutoff = as_column(cutoff, "cutoff", shape) if cut else None
-        columns = Columns(lower, upper, entry, weights if weighted else defaults[1], cutoff)
-        if not batched and weighted and not is_traced(weights):
-            check_weights(weights)
-        if not batched and not is_traced(lower, upper, entry, cutoff):
-            check_times(checker(lower, weights), columns)
-            if weighted and not is_traced(weights) and not weights.all():
-                columns = without_rubbish(columns)
-            lower, upper, entry, _, cutoff = columns
-            counts = True if is_traced(weights) else says_something(columns)
-            censored = (lower != upper) & counts
-            kinds = Kinds(
-                bool(censored.any()),
-                bool((censored & ((np.minimum(upper, cutoff) if cut else upper) < np.inf)).any()),
-                bool(((entry > 0) & counts).any()),
-                cut and bool(((cutoff < np.inf) & counts).any()),
-            )
-        elif batched and not holds_jax(columns):
-            cut = cut and bool((cutoff != np.inf).any())
-            ends = np.minimum(upper, cutoff) if cut else upper
-            bounded = kinds.bounded and bool(((upper != lower) & (ends != np.inf)).any())
-            kinds = Kinds(kinds.censored, bounded, kinds.truncated and bool(entry.any()), cut)
-        for column in columns:
-            if isinstance(column, np.ndarray):
-                column.flags.writeable = False
+        columns, kinds = assembled(lower, upper, entry, weights, cutoff, possible)
         vars(self).update(zip(_FIELDS, columns if kinds.cut else columns[:4], strict=False), _kinds=kinds)
 
     @property
@@ -279,6 +235,20 @@ def lean_columns(sample: Sample) -> Columns:
     return Columns(sample.lower, sample.upper, sample.entry, sample.weights, sample._cutoff)
 
 
+def observed_units(sample: Sample) -> Any:
+    """The units whose rows say anything, which is the n of an information criterion."""
+    columns = Columns(*map(np.asarray, columns_in(sample)))
+    return np.sum(columns.weights, axis=-1, where=says_something(columns))
+
+
+def needed_columns(sample: Sample) -> Columns:
+    """A sample's columns, with None for those that its kinds do not need or that hold only defaults."""
+    kinds, weights = sample._kinds, sample.weights
+    unit = isinstance(weights, np.ndarray) and not any(weights.strides) and weights.flat[0] == 1
+    upper, entry = sample.upper if kinds.censored else None, sample.entry if kinds.truncated else None
+    return Columns(sample.lower, upper, entry, None if unit else weights, sample._cutoff)
+
+
 def describe_counts(sample: Sample) -> str:
     """For example "n = 30: 22 failed, 8 right-censored"."""
     words = {
@@ -302,33 +272,6 @@ def as_sample(data: Any) -> Sample:
             "use fit_batch for many data sets."
         )
     return sample
-
-
-def observed_units(sample: Sample) -> Any:
-    """The units whose rows say anything, which is the n of an information criterion."""
-    columns = Columns(*map(np.asarray, columns_in(sample)))
-    return np.sum(columns.weights, axis=-1, where=says_something(columns))
-
-
-def needed_columns(sample: Sample) -> Columns:
-    """A sample's columns, with None for those that its kinds do not need or that hold only defaults."""
-    kinds, weights = sample._kinds, sample.weights
-    unit = isinstance(weights, np.ndarray) and not any(weights.strides) and weights.flat[0] == 1
-    upper, entry = sample.upper if kinds.censored else None, sample.entry if kinds.truncated else None
-    return Columns(sample.lower, upper, entry, None if unit else weights, sample._cutoff)
-
-
-def member(batch: Sample, index: int) -> Sample:
-    """One data set of a batch. Raises the DataError that it would have raised alone."""
-    lower, upper, entry, weights, cutoff = (np.asarray(column[index]) for column in columns_in(batch))
-    if batch._kinds.bounded:
-        return Sample.intervals(lower, upper, entry, weights, cutoff)
-    event = np.where(np.isnan(upper) & ~np.isnan(lower), np.nan, upper == lower)
-    refuse_rows(
-        np.isnan(event) & (weights != 0),
-        "the event code is not 0 or 1; map the codes so that 1 is failed and 0 is censored.",
-    )
-    return Sample(lower, event, entry, weights, cutoff)
 
 
 def as_batch_or_sample(data: Any) -> Sample:

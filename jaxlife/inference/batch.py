@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from jaxlife.catalogue.family import Family
-from jaxlife.data.members import labelled_members
-from jaxlife.data.sample import Sample, kinds_of, member, needed_columns
+from jaxlife.data.members import labelled_members, member
+from jaxlife.data.sample import Sample, kinds_of, needed_columns
 from jaxlife.errors import DataError, require_choice
 from jaxlife.estimation.batches import admit, fit_columns, fit_remotely, fit_samples
 from jaxlife.estimation.plan import Plan

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxlife.catalogue.family import Family, checked_value, require_known
-from jaxlife.data.sample import Sample, observed_units
+from jaxlife.data.sample import Sample
 from jaxlife.distributions.definition import domain_of, names_of
 from jaxlife.distributions.distribution import Distribution
 from jaxlife.errors import FitWarning, require_choice
@@ -29,9 +29,10 @@ from jaxlife.inference import (
 )
 from jaxlife.inference.fit_table import fit_display
 from jaxlife.inference.replicates import describe_statuses
-from jaxlife.inference.text import Display, Displayed
+from jaxlife.inference.single import SingleFit, require_estimates
+from jaxlife.inference.text import Display
 from jaxlife.solver.rows import take
-from jaxlife.solver.status import Estimates, Status, explain, is_proper
+from jaxlife.solver.status import Estimates, explain, is_proper
 from jaxlife.solver.summaries import covariance, natural, standard_errors
 
 if TYPE_CHECKING:
@@ -77,16 +78,8 @@ def message_for(plan: Plan, estimates: Estimates) -> str:
     return explain(plan.family, estimates, "log-likelihood" if plan.task.estimator == "mle" else "objective")
 
 
-def _criterion(name: str, meaning: str) -> Any:
-    def value(self: Fit) -> float:
-        units = np.nan if self.data is None else observed_units(self.data)
-        return float(summaries.criterion(name, self.loglik, len(self.family.parameters), units))
-
-    return property(value, doc=meaning)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Displayed):
+class Fit(SingleFit):
     """A family fitted to one sample. `message` explains `status` and says what to do about it.
 
     Attributes:
@@ -119,31 +112,6 @@ class Fit(Displayed):
     def cov(self) -> np.ndarray:
         """The covariance matrix, in the order of `params`."""
         return covariance(self.family, self._estimates)
-
-    @property
-    def loglik(self) -> float:
-        """The log-likelihood at the estimates."""
-        return float(self._estimates.objective)
-
-    @property
-    def n(self) -> float:
-        """The number of units: the sum of the weights."""
-        return np.nan if self.data is None else self.data.n
-
-    aic = _criterion("aic", "2k - 2 loglik.")
-    aicc = _criterion("aicc", "AIC + 2k(k + 1)/(n - k - 1), which the papers call CAIC.")
-    bic = _criterion("bic", "k log n - 2 loglik.")
-    hqic = _criterion("hqic", "2k log log n - 2 loglik.")
-
-    @property
-    def status(self) -> str:
-        """How the search ended: "converged", "local_maximum", "boundary" and so on."""
-        return Status(int(self._estimates.status)).name
-
-    @property
-    def converged(self) -> bool:
-        """Whether the estimates are an interior maximum."""
-        return bool(self._estimates.converged)
 
     @property
     def dist(self) -> Distribution:
@@ -299,6 +267,10 @@ class Fit(Displayed):
         stored = storage.Stored(self.family, self.data, self.estimator, self._estimates, self.message)
         storage.write_fit(path, stored)
 
+    @property
+    def _count(self) -> int:
+        return len(self.family.parameters)
+
     def _display(self) -> Display:
         return fit_display(self, self.confint(), 0.95, "log")
 
@@ -316,12 +288,6 @@ def plan_of(fit: Fit) -> Plan:
 def answer_for(fit: Fit, question: prediction.Question, level: float, *options: Any) -> answers.Answers:
     """Predictions with limits, as a batch of one."""
     return answers.answer(plan_of(fit), [fit.data], take(estimates_of(fit), None), question, level, *options)
-
-
-def require_estimates(fit: Fit, method: str) -> None:
-    """Raise unless the search ended on a curve."""
-    if not estimates_of(fit).has_curve:
-        raise ValueError(f"{method} needs a fitted curve, but the status is {fit.status}. {fit.message}")
 
 
 def warn_of_replicates(replicates: dict[str, int]) -> None:

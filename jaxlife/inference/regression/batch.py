@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from jaxlife.catalogue.family import Family
-from jaxlife.data.members import labelled_members
-from jaxlife.data.sample import Sample, member
+from jaxlife.data.members import labelled_members, member
+from jaxlife.data.sample import Sample
 from jaxlife.errors import DataError, require_choice
 from jaxlife.estimation.effort import FEW_SETS
 from jaxlife.estimation.regression.batches import Job, fit_many
@@ -28,8 +28,8 @@ from jaxlife.inference.regression.batch_inputs import (
     padded_columns,
     sample_or_reason,
 )
-from jaxlife.inference.regression.fit import RegressionFit, result_of
 from jaxlife.inference.regression.fitted import Fitted, Observed
+from jaxlife.inference.regression.result import RegressionFit, result_of
 from jaxlife.inference.regression.specification import Specification
 from jaxlife.solver.estimators import suited
 from jaxlife.solver.regression.table import Table, of_sets
