@@ -157,6 +157,9 @@ def _search(
     if sharding.mesh.explicit_axes:  # the type says how the data are spread, so each device gets a queue
         spec = jax.sharding.PartitionSpec(sharding.spec[0])
         spread = jax.sharding.reshard((columns, start), sharding.update(spec=spec))
+        if spec[0] is None:  # as for the one set that `vmap` traces first, which leaves no axis to map
+            with jax.sharding.use_abstract_mesh(sharding.mesh):
+                return run(*spread)
         return jax.shard_map(run, mesh=sharding.mesh, in_specs=spec, out_specs=spec, check_vma=False)(*spread)
     if sets == 1 or jax.device_count() == 1:
         return run(columns, start)

@@ -70,3 +70,8 @@ def _without_raising(function: Callable[..., Any], *stacks: Any) -> Any:
 def detached(tree: T) -> T:
     """The same values, as constants to JAX's derivatives."""
     return jax.lax.stop_gradient(tree) if holds_jax(tree) else tree
+
+
+def stacked(parts: list[Any]) -> Any:
+    """`stack` on the first axis. JAX's own refuses a constant part under `vmap` over explicit shards."""
+    return namespace(parts).concatenate([part[None] for part in parts])

@@ -4,6 +4,7 @@ A lane holds one climb. Lanes run along the last axis of a position or a matrix,
 algebra is elementwise in them.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ import numpy as np
 from jax import lax
 
 from jaxlife.chains.model import Model
-from jaxlife.numerics.backend import holds_jax, namespace
+from jaxlife.numerics.backend import holds_jax, namespace, stacked
 from jaxlife.numerics.jet import Jet, Number, as_jet, value_of, variables
 from jaxlife.solver.convergence import Point, at_closed_end, diagonal, identity
 from jaxlife.solver.coordinates import coefficients, to_unconstrained
@@ -69,9 +70,9 @@ def evaluate(task: Task, rows: Rows, problem: Problem, position: Any) -> Point:
     size = len(position)
     jet = as_jet(total_loss(task, rows, problem, variables([u[:, None] for u in position])))
     zero = xp.zeros_like(jet.value)
-    gradient = xp.stack([jet.first.get(i, zero) for i in range(size)])
+    gradient = stacked([jet.first.get(i, zero) for i in range(size)])
     entries = [jet.second.get((min(i, j), max(i, j)), zero) for i in range(size) for j in range(size)]
-    hessian = xp.stack(entries).reshape(size, size, -1)
+    hessian = stacked(entries).reshape(size, size, -1)
     return held_still(task, problem, Point(position, jet.value, gradient, hessian))
 
 
@@ -127,7 +128,14 @@ def summed(terms: Number, axis: int) -> Number:
     return Jet(value.sum(axis), *jax.tree.unflatten(structure, sums_in_one_pass(parts, axis)))
 
 
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
 def sums_in_one_pass(parts: list[Any], axis: int) -> list[Any]:
     """The sum along an axis of each of several JAX arrays of one shape."""
     zeros = [np.zeros((), part.dtype) for part in parts]
     return lax.reduce(parts, zeros, lambda a, b: [x + y for x, y in zip(a, b, strict=True)], [axis])
+
+
+@sums_in_one_pass.defjvp
+def _(axis: int, parts: tuple, changes: tuple) -> tuple[list[Any], list[Any]]:
+    # JAX's own rule for a general reduction unrolls it, through a reshape that explicit shards refuse.
+    return [part.sum(axis) for part in parts[0]], [change.sum(axis) for change in changes[0]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.distributions.definition import domain_of, names_of
-from jaxlife.numerics.backend import namespace
+from jaxlife.numerics.backend import namespace, stacked
 from jaxlife.solver.status import Estimates
 
 
@@ -31,7 +31,7 @@ def _slopes(family: Family, estimates: Estimates) -> Any:
     xp, free = namespace(estimates), estimates.unconstrained
     values = natural(family, free).items()
     slopes = [xp.asarray(domain_of(family, name).slope(value), free.dtype) for name, value in values]
-    return xp.stack(slopes, axis=-1) if slopes else free[..., :0]
+    return xp.moveaxis(stacked(slopes), 0, -1) if slopes else free[..., :0]
 
 
 @np.errstate(over="ignore")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxlife.numerics.backend import namespace
+from jaxlife.numerics.backend import namespace, stacked
 from jaxlife.numerics.jet import variables
 from jaxlife.solver.climb import End
 from jaxlife.solver.convergence import (
@@ -123,9 +123,9 @@ def in_parameters(task: Task, problem: Problem, position: Any, inverse: Any) -> 
     xp, size = namespace(position), len(position)
     free = to_unconstrained(task.model, variables(list(position)), problem.centre, problem.pinned)
     zero = xp.zeros_like(position[0])
-    slopes = xp.stack([xp.stack([jet.first.get(i, 0.0) + zero for jet in free]) for i in range(size)])
+    slopes = stacked([stacked([jet.first.get(i, 0.0) + zero for jet in free]) for i in range(size)])
     half = total(inverse[:, :, None] * slopes[:, None])
-    return xp.stack([jet.value + zero for jet in free]), total(slopes[:, :, None] * half[:, None])
+    return stacked([jet.value + zero for jet in free]), total(slopes[:, :, None] * half[:, None])
 
 
 def _diagnose(end: End, origin: Any, home: Any) -> Diagnosis:

@@ -135,8 +135,8 @@ for kind in (AxisType.Explicit, AxisType.Auto):
     assert {shard.data.shape for shard in rate.addressable_shards} == {(2,)}
     assert "all-gather" not in program.as_text()
     with jax.set_mesh(mesh):
-        mapped = jax.jit(jax.vmap(jax.grad(lambda x: jl.mle("exponential", x)[0]["rate"])))(sharded)
-    np.testing.assert_allclose(np.asarray(mapped)[:, 0], -np.asarray(rate) ** 2 / 30, rtol=1e-4)
+        mapped = jax.jit(jax.vmap(jax.grad(lambda x: jl.mle("lognormal", x)[0]["mu"])))(sharded)
+    np.testing.assert_allclose(mapped, 1 / time / 30, rtol=1e-4)
 
 np.testing.assert_allclose(jl.fit_batch("exponential", sharded).params["rate"], rate, rtol=1e-5)
 assert sorted(set(used)) == [0, 1, 2, 3]
