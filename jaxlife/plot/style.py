@@ -9,6 +9,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
+from jaxlife.plot.fonts import add_fallbacks
 from jaxlife.terminal import printable
 
 INK, GREY = "#333333", "#999999"
@@ -86,6 +87,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str, legend: Any = "best") -> Axes:
             loc=legend, fontsize=size, handlelength=2.8, edgecolor="none", ncols=1 + entries // 19
         )
         box.set_in_layout(False)  # a long name must not squeeze the Axes
+    add_fallbacks(ax)
     return ax
 
 

@@ -6,6 +6,7 @@ import io
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -240,7 +241,9 @@ def render(picture: Picture, unit: str | None) -> Image:
                 label.set_text(with_unit(text, plain(unit)))
             elif text in ("Hazard rate", "Density"):
                 label.set_text(with_unit(text, f"1/{plain(unit)}"))
-        figure.savefig(image, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
+        # Text stays text, since the reader's browser has fonts for scripts that this machine may lack.
+        with matplotlib.rc_context({"svg.fonttype": "none"}):
+            figure.savefig(image, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
     except ValueError as error:  # the plot is undefined for these data
         return Image("", picture.alt, f"Not drawn: {error}")
     uri = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

@@ -262,3 +262,11 @@ def test_with_a_cutoff_the_fit_is_conditional_as_the_data_are():
         assert np.abs(np.subtract(*draw(fit).lines[-1].get_data())).max() < 0.15
     with pytest.raises(ValueError, match="cutoff"):
         jl.plot.ttt(fit)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_name_takes_an_installed_font_that_has_its_characters():
+    # Of the fonts that come with matplotlib, STIX has this letter and DejaVu Sans does not.
+    ax = draw(plot.survival, CENSORED, label="pump \N{MATHEMATICAL BOLD CAPITAL A}")
+    assert len(ax.get_legend().get_texts()[0].get_fontfamily()) == 2
+    ax.figure.savefig(io.BytesIO(), format="png")
