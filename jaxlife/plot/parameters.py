@@ -142,7 +142,7 @@ def posterior(
     if log:
         use_log(ax, "x")
     set_range(ax, "y", 0.0, ceiling(heights))
-    return finish(ax, plain(parameter), "Density per decade" if log else "Density")
+    return finish(ax, plain(parameter), "Posterior density per decade" if log else "Posterior density")
 
 
 def study(

@@ -28,6 +28,9 @@ _HEADINGS = {
     "a_star": "A*",
     "w_star": "W*",
     "cvm": "CvM",
+    **{name: name.upper() for name in ("sd", "ess")},
+    **{f"hpd_{end}": f"HPD {end}" for end in ("lower", "upper")},
+    "r_hat": "R-hat",
 }
 ASSUMPTION = "They assume that the family is right."
 

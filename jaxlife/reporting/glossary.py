@@ -19,6 +19,7 @@ _TERMS = {
     "MLE": "maximum-likelihood estimator",
     "MPS": "maximum product of spacings",
     "MSE": "mean squared error",
+    "R-hat": "a comparison of the chains, which is near 1 if they agree",
     "RMSE": "root mean squared error",
     "SD": "standard deviation",
     "SE": "standard error",
@@ -28,7 +29,7 @@ _TERMS = {
 
 def terms_in(texts: Iterable[str]) -> dict[str, str]:
     """The abbreviations and short names of families that occur in these texts, each with its meaning."""
-    words = {word.lower() for text in texts for word in re.findall(r"[^\W_]+", text)}
+    words = {word.lower() for text in texts for word in re.findall(r"R-hat|[^\W_]+", text)}
     families = {
         name: f"the {registry.family(name).full_name} family"
         for name in (registry.family(key).name for key in registry.families())
