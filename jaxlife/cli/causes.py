@@ -1,7 +1,6 @@
 """`jaxlife fit --cause`."""
 
 import re
-import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -10,19 +9,21 @@ import numpy as np
 from jaxlife.catalogue.family import Family
 from jaxlife.cli import lives
 from jaxlife.cli.entry import say
-from jaxlife.cli.inputs import read_data, read_options
+from jaxlife.cli.inputs import doubt, read_data, read_options
 from jaxlife.cli.output import Output, report_if_asked
 from jaxlife.data.sample import Sample, describe_counts, kinds_of
-from jaxlife.errors import DataError, DataWarning
+from jaxlife.errors import DataError
 from jaxlife.execution.cache import use_cache
 from jaxlife.inference.causes import fit_causes
-from jaxlife.inference.text import Display
 from jaxlife.reading.messages import line_error, option
 from jaxlife.reading.vocabulary import CENSORED_CODES
-from jaxlife.reporting import modes
+from jaxlife.reporting import cautions, modes, system
 from jaxlife.reporting.limits import choose_each
 from jaxlife.reporting.measures import Wanted
 from jaxlife.terminal import progress_bar
+
+_WHOSE_CODES = " With --cause, --failed lists failure modes, unless --event names another column."
+_NO_MODE = re.compile(r"\W*|n/?a|ok|pm|no|none|(no fault|still|prevent(at)?ive|planned|scheduled)\b.*")
 
 
 def fit_modes(options: Namespace, family: Family) -> Output:
@@ -51,15 +52,13 @@ def fit_modes(options: Namespace, family: Family) -> Output:
         | {key: getattr(fit, key) for key in ("params", "se", "loglik", "status", "converged", "message")}
         for label, fit in result.fits.items()
     ]
-    system: dict[str, Any] = dict(
-        zip(("b10", "median"), modes.system_lives(result, Wanted(mean=False)), strict=True)
-    )
-    values = modes.system_lives(result, wanted)
-    system["lives"] = [
-        each._asdict() | {"estimate": v} for each, v in zip(wanted.measures, values, strict=True)
-    ]
+    whole = system.lives(result, wanted, options.level)
+    usual = Wanted(mean=False).of(result.dist) if result.converged else [np.nan] * 2
+    record = dict(zip(("b10", "median"), usual, strict=True)) | {"lives": wanted.records(whole)}
+    record |= {"method": "delta" if result.converged else None, "side": wanted.side}
+    remarks = [system.note(result, settings), modes.INDEPENDENCE, *cautions.about_lives(result, wanted)]
     payload = {"n": sample.n, "loglik": result.loglik, "converged": result.converged, "level": options.level}
-    displays = [shown, Display("The whole system", {"quantity": wanted.labels, "estimate": values}, [])]
+    displays = [shown, wanted.table("The whole system", {}, whole, remarks * result.converged)]
     flat = shown
     if settings.found is not None:
         found, notes = modes.lives_alone(result, settings)
@@ -69,7 +68,7 @@ def fit_modes(options: Namespace, family: Family) -> Output:
             causes, found, choose_each(list(result.fits.values()), options.level), strict=True
         ):
             cause |= lives.record(own, settings.for_lives(choice).for_lives, settings)
-    return Output(displays, payload | {"unit": options.unit, "causes": causes, "system": system}, flat)
+    return Output(displays, payload | {"unit": options.unit, "causes": causes, "system": record}, flat)
 
 
 def _read(options: Namespace) -> tuple[Sample, list[str | None], str, Any]:
@@ -83,7 +82,8 @@ def _read(options: Namespace) -> tuple[Sample, list[str | None], str, Any]:
     try:
         reading = read_data(options, covariates=frozenset([name]), **given)
     except DataError as error:
-        raise DataError(str(error).replace(option("ignore", name), f"--cause {name!r}")) from None
+        message = str(error).replace(option("ignore", name), f"--cause {name!r}")
+        raise DataError(message + _WHOSE_CODES * (failed is not None and "--failed" in message)) from None
     name = next((each for each in reading.frame if each.casefold() == name.casefold()), name)
     if name not in reading.frame:
         raise DataError(f"--cause takes the name of a column, but got {name!r}.")
@@ -92,15 +92,18 @@ def _read(options: Namespace) -> tuple[Sample, list[str | None], str, Any]:
     labels = [None if missing else text for text, missing in zip(texts, column.isna(), strict=True)]
     own = re.escape(f"column {name!r}")
     summary = re.sub(rf"(?m)^  (covariates|ignored): (?={own}$)", "  cause: ", reading.summary)
-    if failed is not None or not kinds_of(sample).censored:
-        suspended = _suspensions({*labels}, failed)
-        if suspended:
-            if kinds_of(sample).bounded:
-                raise DataError("--cause needs exact or right-censored times, not intervals.")
-            event = np.array([label not in suspended for label in labels]) & (sample.upper < np.inf)
-            sample = Sample(sample.lower, event, sample.entry, sample.weights, sample.cutoff)
-            codes = ", ".join(sorted(repr(code) if code else "blank" for code in suspended))
-            summary += f"\n  Rows whose cause is {codes} did not fail, so {describe_counts(sample)}"
+    marked = bool(kinds_of(sample).censored)
+    if (failed is not None or not marked) and (suspended := _suspensions({*labels}, failed)):
+        if kinds_of(sample).bounded:
+            raise DataError("--cause needs exact or right-censored times, not intervals.")
+        event = np.array([label not in suspended for label in labels]) & (sample.upper < np.inf)
+        sample = Sample(sample.lower, event, sample.entry, sample.weights, sample.cutoff)
+        summary = re.sub(r"(?m)^  n = .*", f"  {describe_counts(sample)}", summary)
+        codes = ", ".join(sorted(repr(code) if code else "blank" for code in suspended))
+        summary += f"\n  Rows whose cause is {codes} did not fail."
+    found = sorted({label for label, end in zip(labels, sample.upper, strict=True) if label and end < np.inf})
+    if text := _doubt(found, marked, failed is not None):
+        doubt(options, text)
     return sample, labels, summary, reading.lines
 
 
@@ -109,13 +112,33 @@ def _suspensions(labels: set[str | None], failed: str | None) -> set[str | None]
     if failed is not None:
         wanted = {code.strip().lower() for code in failed.split(",")}
         if absent := wanted - {str(label).lower() for label in labels}:
-            raise DataError(f"--failed lists {min(absent)!r}, which is not among the causes.")
+            raise DataError(f"--failed lists {min(absent)!r}, which is not among the causes.{_WHOSE_CODES}")
         return {label for label in labels if label is None or label.lower() not in wanted}
-    likely = {label for label in labels if label is not None and label.lower() in CENSORED_CODES}
     # Modes are often lettered, so a C or an S may be one.
-    if letters := sorted(label for label in likely if len(label) == 1 and label.isalpha()):
-        message = (
-            f"{letters[0]!r} is read as a failure mode. If it marks suspensions, list the modes in --failed."
+    return {
+        label
+        for label in labels
+        if label is None or (label.lower() in CENSORED_CODES and not (len(label) == 1 and label.isalpha()))
+    }
+
+
+def _doubt(found: list[str], marked: bool, listed: bool) -> str:
+    """Which of these modes may be none, or be one mode written in two ways."""
+    doubts, spellings = [], dict[str, list[str]]()
+    for label in found:
+        spellings.setdefault(re.sub(r"[\s_]+", " ", label.casefold()), []).append(label)
+    unlikely = [
+        repr(label)
+        for label in found
+        if _NO_MODE.fullmatch(label.lower())
+        or (label.lower() in CENSORED_CODES and (len(label) > 1 or not marked))
+    ]
+    if unlikely and not listed:
+        doubts.append(
+            f"Rows whose cause is {cautions.listed(unlikely)} are read as failures. "
+            "If they are suspensions, list the modes in --failed."
         )
-        warnings.warn(message, DataWarning, stacklevel=2)
-    return (likely - {*letters}) | (labels & {None})
+    for same in (same for same in spellings.values() if len(same) > 1):
+        names = cautions.listed(list(map(repr, same)))
+        doubts.append(f"{names} are fitted as different modes. If they are one, spell them alike.")
+    return " ".join(doubts)

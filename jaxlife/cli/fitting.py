@@ -23,7 +23,8 @@ from jaxlife.inference.fit_table import estimate_columns, fit_display
 from jaxlife.inference.rivals import estimates_by_family
 from jaxlife.inference.summaries import CRITERIA, critical_value
 from jaxlife.inference.text import Display, columns_of, display_of
-from jaxlife.reporting.cautions import listed
+from jaxlife.reporting import group_tests
+from jaxlife.reporting.cautions import about_group_lives, listed
 from jaxlife.reporting.limits import Choice, choose_each, group_notes, on_parameters
 from jaxlife.reporting.tables import records
 from jaxlife.terminal import progress_bar
@@ -131,12 +132,15 @@ def _limits(options: Namespace, result: Any, fits: list[Fit]) -> tuple[dict, lis
 def _fit_groups(options: Namespace, plan: Plan, samples: dict[str, Sample], summary: str) -> Output:
     batch = fit_batch(plan.family, samples, estimator=plan.task.estimator)
     fits = list(batch)
+    groups = dict(zip(samples, fits, strict=True))
     with progress_bar("intervals", None):
         limits, choices = _limits(options, batch, fits)
         settings, suited = lives.settings_of(options), choose_each(fits, options.level)
         settings = settings._replace(samples=list(samples.values()))
         if lives.asked(options):
             settings = settings._replace(found=settings.lives(fits, suited))
+        if options.format not in ("csv", "json"):  # which hold a record for each group, and nothing else
+            settings = settings._replace(tests=group_tests.of_groups(groups))
     report_if_asked(options, batch, summary=summary, limits=limits, **settings._asdict())
     rows = [
         {
@@ -160,6 +164,12 @@ def _fit_groups(options: Namespace, plan: Plan, samples: dict[str, Sample], summ
     notes = [
         f"{status}, as in group {row['group']}: {row['message']}" for status, row in first_of_each.items()
     ]
+    if not all(row["failures"] for row in rows):
+        notes.append(f"For such bounds on a group, use --where {options.by}=GROUP in place of --by.")
+    tests = [settings.tests] if settings.tests else []
+    if tests and not tests[0].columns:
+        untested = tests.pop()
+        notes.append(" ".join([untested.title, *untested.notes]))
     methods = [choice.method for choice in choices]
     used = dict.fromkeys(method for method, each in zip(methods, fits, strict=True) if each.converged)
     title = f"{plan.family.name} for each {options.by}, with {options.level * 100:g}% "
@@ -171,6 +181,7 @@ def _fit_groups(options: Namespace, plan: Plan, samples: dict[str, Sample], summ
     displays = [Display(title, shown, reasons + notes)]
     if settings.found is not None:
         how = settings.notes_on_lives(fits, suited)
+        how += about_group_lives(groups, settings.wanted, settings.found)
         displays.append(settings.wanted.table("Life", {"group": list(samples)}, settings.found, how))
         for row, found, choice in zip(rows, settings.found, suited, strict=True):
             row |= lives.record(
@@ -179,7 +190,7 @@ def _fit_groups(options: Namespace, plan: Plan, samples: dict[str, Sample], summ
         for label, found in zip(settings.wanted.labels, settings.found.transpose(1, 2, 0), strict=True):
             flat |= dict(zip((label, f"lower_{label}", f"upper_{label}"), found, strict=True))
         reasons += how
-    return Output(displays, rows, Display("", flat, reasons))
+    return Output(displays + tests, rows, Display("", flat, reasons))
 
 
 def _failures(sample: Sample) -> float:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,10 +15,16 @@ from jaxlife.cli.entry import say
 from jaxlife.cli.expressions import Names, parse_family
 from jaxlife.cli.parser import READ_OPTIONS
 from jaxlife.data.sample import Sample, describe_counts
-from jaxlife.errors import DataError, require_choice, unknown_name
+from jaxlife.errors import DataError, DataWarning, require_choice, unknown_name
 
 if TYPE_CHECKING:
     from jaxlife.reading import Reading
+
+_UNITS = (
+    *("second s sec", "minute min", "hour h hr", "day d", "week wk", "month mo", "year y yr"),
+    *("kilometre kilometer km", "mile mi", "cycle", "kilocycle", "megacycle"),
+)
+_SPELLINGS = {word + plural: unit for unit in _UNITS for word in unit.split() for plural in ("", "s")}
 
 
 def load_data(options: Namespace) -> tuple[dict[str, Sample], str]:
@@ -60,8 +67,21 @@ def read_data(options: Namespace, **given: Any) -> "Reading":
     from jaxlife.reading import read_file
 
     reading = read_file(options.data, **given)
-    options.doubts, options.unit = [reading.doubt] * bool(reading.doubt), options.unit or reading.unit
+    options.doubts = [reading.doubt] * bool(reading.doubt)
+    if len({_SPELLINGS.get((unit or "").lower()) for unit in (options.unit, reading.unit)} - {None}) == 2:
+        doubt(
+            options,
+            f"The file's times are in {reading.unit}, and --unit {options.unit} only renames them: "
+            "nothing is converted.",
+        )
+    options.unit = options.unit or reading.unit
     return reading
+
+
+def doubt(options: Namespace, text: str) -> None:
+    """Warn now, and again in any report."""
+    options.doubts.append(text)
+    warnings.warn(text, DataWarning, stacklevel=2)
 
 
 def check_writable(path: str | None, data: str) -> None:

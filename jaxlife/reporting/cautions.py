@@ -1,12 +1,14 @@
 """Reasons, in plain words, not to take a report's numbers at face value."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
 from jaxlife.data.sample import Sample
 from jaxlife.inference.advice import NEAR_TIE
 from jaxlife.inference.calibration import failures
+from jaxlife.inference.causes import Causes
 from jaxlife.inference.comparison import Comparison, guidance
 from jaxlife.inference.fit import Fit
 from jaxlife.inference.text import columns_of
@@ -42,7 +44,7 @@ def about_fit(fit: Fit, wanted: Wanted) -> list[str]:
     return [] if fit.data is None else about_data(fit.data) + about_lives(fit, wanted)
 
 
-def about_lives(fit: Fit, wanted: Wanted) -> list[str]:
+def about_lives(fit: Fit | Causes, wanted: Wanted) -> list[str]:
     """Which measures lie beyond the data, and which are infinite."""
     if not fit.converged:
         return []
@@ -107,12 +109,25 @@ def about_groups(groups: Mapping[str, Fit], intact: Sequence[str]) -> list[str]:
         f"fitted on fewer than {_FEW_FAILURES} failures, whose estimates and limits are rough": [
             name for name, fit in fitted.items() if failures(fit.data) < _FEW_FAILURES
         ],
-        "whose median life is extrapolated beyond their last time": [
-            name for name, fit in fitted.items() if fit.dist.cdf(_last_seen(fit.data)) < 0.5
-        ],
     }
+    return _named(troubles, len(groups))
+
+
+def about_group_lives(groups: Mapping[str, Fit], wanted: Wanted, lives: np.ndarray) -> list[str]:
+    """For each measure but the mean, the groups in which it is extrapolated."""
+    last = np.array([_last_seen(fit.data) if fit.converged else np.inf for fit in groups.values()])
+    troubles = {}
+    for (name, quantity, at), found in zip(wanted.measures, lives[:, :, 0].T, strict=True):
+        if quantity != "mean":
+            what = name if name.startswith("B") else name[0].lower() + name[1:]
+            beyond = (at if quantity == "sf" else found) > last
+            troubles[f"whose {what} is extrapolated beyond their last time"] = [*compress(groups, beyond)]
+    return _named(troubles, len(groups))
+
+
+def _named(troubles: Mapping[str, Sequence[str]], count: int) -> list[str]:
     return [
-        f"Groups {trouble} ({len(names):,} of {len(groups):,}): {listed(list(map(repr, names)))}."
+        f"Groups {trouble} ({len(names):,} of {count:,}): {listed(list(map(repr, names)))}."
         for trouble, names in troubles.items()
         if names
     ]

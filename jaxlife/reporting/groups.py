@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxlife.data.sample import Sample
 from jaxlife.inference.batch import BatchFit
 from jaxlife.inference.calibration import failures
+from jaxlife.inference.fit import Fit
 from jaxlife.inference.many import labels_of
 from jaxlife.inference.text import Display
 from jaxlife.reporting import cautions, group_tests, pictures
@@ -31,9 +33,7 @@ def of_groups(batch: BatchFit, limits: Mapping[str, tuple] | None, settings: Set
     lives = settings.lives(fits, choices) if settings.found is None else settings.found
 
     samples = settings.samples or [fit.data for fit in fits]
-    units, failed = zip(
-        *((np.nan,) * 2 if each is None else (each.n, failures(each)) for each in samples), strict=True
-    )
+    units, failed = zip(*map(_counts, fits, samples), strict=True)
     intact = [name for name, count in zip(names, failed, strict=True) if count == 0]
     columns: dict[str, Any] = {
         "Group": names,
@@ -67,5 +67,13 @@ def of_groups(batch: BatchFit, limits: Mapping[str, tuple] | None, settings: Set
     verdict += f"{batch.converged.sum():,} of {len(batch):,} converged."
     ranked = {each.name: lives[:, i] for i, each in enumerate(wanted.measures) if each.quantity == "ppf"}
     drawn = [*pictures.overlaid(groups, level), *pictures.of_groups(names, ranked, level, wanted.side)]
-    tables.append(group_tests.of_groups(groups))
-    return Page(verdict, [], cautions.about_groups(groups, intact), tables, drawn, appendices)
+    tables.append(settings.tests or group_tests.of_groups(groups))
+    warnings = cautions.about_groups(groups, intact) + cautions.about_group_lives(groups, wanted, lives)
+    return Page(verdict, [], warnings, tables, drawn, appendices)
+
+
+def _counts(fit: Fit, sample: Sample | None) -> tuple[float, float]:
+    """A group's units and failures. Of a sample that it refused, a batch keeps only the reason."""
+    if sample is None:
+        return np.nan, 0.0 if "no failures" in fit.message else np.nan
+    return sample.n, failures(sample)

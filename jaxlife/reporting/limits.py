@@ -13,6 +13,7 @@ from jaxlife.inference.calibration import FEW_FAILURES, failures, obstacle
 from jaxlife.inference.fit import Fit, estimates_of, plan_of, warn_of_replicates
 from jaxlife.inference.prediction import Question
 from jaxlife.inference.regression.fit import RegressionFit
+from jaxlife.inference.text import Display
 from jaxlife.reporting.measures import Wanted
 from jaxlife.solver.rows import concatenate, take
 from jaxlife.solver.status import Estimates
@@ -68,6 +69,7 @@ class Settings(NamedTuple):
     wanted: Wanted = Wanted()
     found: Any = None  # the result's lives, where they have been computed already
     samples: Sequence[Sample] = ()  # of a batch, which does not keep those that it refused
+    tests: Display | None = None  # between a batch's groups, where they have been made already
 
     def on_parameters(self, choice: Choice) -> Choice:
         """The user's method, or else the one chosen."""

@@ -13,12 +13,12 @@ from jaxlife.inference.causes import Causes
 from jaxlife.inference.fit_table import estimate_columns
 from jaxlife.inference.text import Display
 from jaxlife.plot.style import plain
-from jaxlife.reporting import cautions
+from jaxlife.reporting import cautions, system
 from jaxlife.reporting.contents import Page, headed
 from jaxlife.reporting.limits import Settings, choose_each, group_notes
-from jaxlife.reporting.measures import Wanted, rounded
 from jaxlife.reporting.pictures import Picture, legend_entry
 
+INDEPENDENCE = "They assume that the modes act independently, which these data cannot test."
 _PLOTS = {
     "paper": "Each mode on Weibull paper, as if it acted alone: other modes' failures are suspensions.",
     "incidence": "The share of units that fail of each mode, with all of them acting. Bands are pointwise.",
@@ -49,11 +49,6 @@ def estimates(result: Causes, limits: Mapping[Any, Mapping[str, tuple]], setting
     return Display(f"Failure modes by maximum likelihood, {describe_counts(result.data)}", columns, notes)
 
 
-def system_lives(result: Causes, wanted: Wanted) -> np.ndarray:
-    """The measures of the whole system; NaN unless every mode's fit converged."""
-    return wanted.of(result.dist) if result.converged else np.full(len(wanted.measures), np.nan)
-
-
 def lives_alone(result: Causes, settings: Settings) -> tuple[np.ndarray, list[str]]:
     """The measures of each mode as if it acted alone, and how their limits were found."""
     fits = list(result.fits.values())
@@ -71,13 +66,7 @@ def of_causes(result: Causes, limits: Any, settings: Settings) -> Page:
     alone = Display(
         "Life under each mode alone", {"Cause": list(map(str, fits)), **wanted.cells(lives)}, notes
     )
-    highlights = [
-        (label, rounded(value, each.quantity), "of the whole system")
-        for label, each, value in zip(
-            wanted.labels, wanted.measures, system_lives(result, wanted), strict=True
-        )
-        if result.converged
-    ]
+    whole = wanted.highlights(system.lives(result, wanted, settings.level), settings.level)
     drawn = [
         Picture(
             functools.partial(_draw, result, quantity),
@@ -89,13 +78,21 @@ def of_causes(result: Causes, limits: Any, settings: Settings) -> Page:
     ]
     converged = sum(fit.converged for fit in fits.values())
     return Page(
-        f"Each failure mode was fitted by maximum likelihood: {converged} of {len(fits)} converged.",
-        highlights,
-        [f"{label}: {note}" for label, fit in fits.items() for note in cautions.about_fit(fit, wanted)],
+        f"Each failure mode was fitted by maximum likelihood: {converged} of {len(fits)} converged."
+        + " The lives under the plot are those of the whole system." * result.converged,
+        whole if result.converged else [],
+        [
+            *cautions.about_lives(result, wanted),
+            *(
+                f"{label} alone: {note}"
+                for label, fit in fits.items()
+                for note in cautions.about_fit(fit, wanted)
+            ),
+        ],
         [Display("Estimates", headed(shown.columns), shown.notes, ".5g"), alone],
         drawn,
         [],
-        "They assume that the modes act independently, which these data cannot test.",
+        f"{system.note(result, settings)} {INDEPENDENCE}",
     )
 
 

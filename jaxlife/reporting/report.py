@@ -3,6 +3,7 @@
 import functools
 import os
 import platform
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from importlib import metadata, resources
@@ -69,6 +70,7 @@ def write_report(
     wanted: Wanted | None = None,
     found: Any = None,
     samples: Sequence[Sample] = (),
+    tests: Display | None = None,
     doubts: Sequence[str] = (),
 ) -> None:
     """Write the page, which has no scripts and makes no requests.
@@ -87,14 +89,14 @@ def write_report(
         wanted: the lives and reliabilities to give, their side and their unit.
         found: those measures, if they have been computed already.
         samples: those of a batch, so that the units of a group with no fit can be counted.
+        tests: those between a batch's groups, if they have been made already.
         doubts: what the reader warned of.
     """
     if isinstance(result, Study) and level not in (None, own := design_of_study(result).level):
         raise ValueError(f"this study measured coverage at {own:g}; for another level, simulate again.")
     wanted = wanted or Wanted()
-    settings = Settings(
-        0.95 if level is None else level, method, whole_number("seed", seed, 0), use, wanted, found, samples
-    )
+    level, seed = 0.95 if level is None else level, whole_number("seed", seed, 0)
+    settings = Settings(level, method, seed, use, wanted, found, samples, tests)
     critical_value(settings.level)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -125,7 +127,7 @@ def _words_of(page: Page) -> list[str]:
     """The page's own wording and its families, without the user's labels."""
     texts = [page.verdict]
     for table in (*page.tables, *page.appendices):
-        texts += [table.title, *table.columns]
+        texts += [table.title, *table.columns, *re.findall(r"\b(?:DIC|WAIC)\b", " ".join(table.notes))]
         for key in ("Family", "family", "estimator"):
             texts += table.columns.get(key, [])
     return texts

@@ -59,6 +59,34 @@ def test_groups_and_regression_agree(run):
 def test_modes(run):
     system = json.loads(run("fit", "--cause", "line", *ASKED, "--format", "json").out)["system"]
     assert [row["estimate"] for row in system["lives"]] == pytest.approx(measures(TIMES.mean()))
+    # The modes' rates sum to one exponential's, and so do their variances.
+    assert [row["lower"] for row in system["lives"]] == pytest.approx(lower_bounds(TIMES), rel=1e-5)
+    assert [row["upper"] for row in system["lives"]] == [None, None, None, 1]
+
+
+@pytest.mark.parametrize(("label", "doubt"), [("Preventive", "read as failures"), ("U", "spell them alike")])
+def test_doubtful_modes(run, label, doubt):
+    text = "hours,mode\n" + "".join(f"{time},{('u', label)[i // 40]}\n" for i, time in enumerate(TIMES))
+    assert doubt in run("fit", "--cause", "mode", text=text).err
+    assert doubt not in run("fit", "--cause", "line").err
+
+
+def test_groups_are_tested_in_the_terminal(run):
+    statistic = 80 * np.log(TIMES.mean() ** 2 / (TIMES[:40].mean() * TIMES[40:].mean()))
+    (line,) = (line for line in run("fit", "--by", "line").out.splitlines() if "Common distribution" in line)
+    expected = [stats.chi2.sf(statistic, 1), statistic, 1]
+    assert list(map(float, line.split()[-3:])) == pytest.approx(expected, rel=1e-3)
+
+
+def test_extrapolated_groups_are_named(run):
+    between = (TIMES[:40].max() + TIMES[40:].max()) / 2
+    out = " ".join(run("fit", "--by", "line", "--at", str(between)).out.split())
+    assert f"beyond their last time (1 of 2): {'uv'[int(TIMES[:40].max() > between)]!r}" in out
+
+
+def test_a_unit_that_contradicts_the_file(run):
+    assert "nothing is converted" in run("fit", "--unit", "days").err
+    assert "converted" not in run("fit", "--unit", "h").err
 
 
 def test_no_failures(run):

@@ -94,11 +94,13 @@ def test_a_plot_that_is_undefined_gives_its_reason(report):
 
 
 def test_names_stay_plain_text(report):
-    batch = jl.fit_batch("exponential", dict.fromkeys(NAMES, TIMES))
+    batch = jl.fit_batch("exponential", dict.fromkeys([*NAMES, "not XML: \uffff"], TIMES))
     page = report(batch, source=NAMES[0], summary=" ".join(NAMES))
     assert all(page.row(name)[0] == "converged" for name in NAMES)
     assert f"report: {NAMES[0]}" in page.text and " ".join(NAMES) in page.text
     assert len(page.images) == 4 and "no free shape" in page.text
+    plot = ElementTree.fromstring(base64.b64decode(page.images[0]["src"].split(",")[1]))
+    assert all(name in "".join(plot.itertext()) for name in NAMES)  # for the browser's fonts to draw
 
 
 def test_every_group_of_a_fleet_has_its_status(report):
@@ -115,6 +117,7 @@ def test_every_group_of_a_fleet_has_its_status(report):
 def test_no_group_converged(report):
     page = report(jl.fit_batch("exponential", {"a": jl.Sample([1, 2], [0, 0])}))
     assert "0 of 1 converged" in page.text and not page.images
+    assert page.row("a")[2] == "0" and "Groups with no failures" in page.text
 
 
 def test_few_failures_get_calibrated_limits(report):
