@@ -13,6 +13,7 @@ from jaxlife.simulation.design import Cell, Design
 from jaxlife.solver.status import STATUS_NAMES, has_curve, is_converged
 
 USED = {"all": has_curve, "converged": is_converged}
+_TIED = 1e-6  # estimators that coincide differ by about this much, where their climbs stop
 _MANY = 50  # among fewer replicates, one may well hold half of the squared error
 
 
@@ -84,7 +85,7 @@ def with_ranks(rows: list[dict[str, Any]], groups: list[Any]) -> list[dict[str, 
     for group, error in zip(groups, errors, strict=True):
         rivals[group].append(error)
     return [
-        row | {"rank": 1 + sum(other < error for other in rivals[group])}
+        row | {"rank": 1 + sum(other < error * (1 - _TIED) for other in rivals[group])}
         for row, group, error in zip(rows, groups, errors, strict=True)
     ]
 

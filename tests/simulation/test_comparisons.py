@@ -12,6 +12,7 @@ from scipy import special, stats
 import jaxlife as jl
 from jaxlife.inference import replicates
 from jaxlife.simulation import chunks, run
+from jaxlife.simulation.summary import with_ranks
 from jaxlife.simulation.targets import Targets
 
 WEIBULL, EXPONENTIAL = jl.Weibull(1.5, 2.0), jl.Exponential(2.0)
@@ -188,3 +189,8 @@ def test_a_bootstrap_stays_between_entry_and_cutoff():
     times, _ = bootstrapped(jl.Sample([0.4, 0.5, 0.6], entry=entry, cutoff=cutoff))
     for drawn, low, high in zip(times.T, entry, cutoff, strict=True):
         assert stats.kstest(drawn, stats.truncexpon(2 * (high - low), low, 0.5).cdf).pvalue > 0.001
+
+
+def test_estimators_that_coincide_share_a_rank():
+    rows = [{"rmse": error} for error in (0.3 * (1 + 1e-9), 0.3, 0.3001, np.nan)]
+    assert [row["rank"] for row in with_ranks(rows, [0] * 4)] == [1, 1, 3, 4]
