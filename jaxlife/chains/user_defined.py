@@ -86,7 +86,9 @@ def _evaluate(step: UserFunction, label: str, arguments: tuple[str, ...], x: np.
     try:
         with float64():
             heights = np.asarray(jax.jit(step.call)(x, *values))
-    except _NEEDS_JAX as error:
+    except (*_NEEDS_JAX, ValueError) as error:
+        if type(error) is ValueError and "truth value" not in str(error):  # which is an `if` on an array
+            raise
         raise TypeError(
             f"{label} cannot be traced by JAX. Use jax.numpy (jnp.exp) in place of NumPy, SciPy or math, "
             "and jnp.where in place of if."

@@ -178,3 +178,8 @@ def test_the_general_path_fits_a_tiny_parameter():
     shape, _, scale = stats.weibull_min.fit(times, floc=0)
     assert fit.converged
     assert fit.loglik == pytest.approx(stats.weibull_min.logpdf(times, shape, scale=scale).sum(), abs=1e-5)
+
+
+def test_an_if_on_a_parameter_is_told_to_use_where():
+    with pytest.raises(TypeError, match="where in place of if"):
+        jl.generators.from_cdf("either", lambda G, a: G if a > 1 else G**a, ("a",))
