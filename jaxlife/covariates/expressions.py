@@ -82,6 +82,9 @@ class Interpreter:
 
     def column(self, name: str) -> Any:
         """A column, of the kind and with the levels that it had when it was learned."""
+        if not self.learning and name not in self.frame.given:
+            given = ", ".join(self.frame.given) or "none"
+            raise DataError(f"the fit uses the covariate {name!r}, so give it too; those given are {given}.")
         values, key = self.frame[name], f"column {name}"
         if self.learning:
             self.memory[key] = None if isinstance(values, np.ndarray) else list(values.categories)
@@ -172,7 +175,12 @@ class Interpreter:
                 raise self._refusal("would differ from one data set to the next; compute it beforehand")
             values, key = self._number(call.args[0]), f"{self.text} at {call.col_offset}"
             state = self.memory.setdefault(key, {})
-            return self._with_options(TRANSFORMS[name], [values], call.args[1:], call.keywords, _state=state)
+            # The columns of a free natural spline sum to 1, which the family's parameters already carry.
+            free = name == "cr" and count < 6 and all(each.arg != "constraints" for each in call.keywords)
+            own = {"constraints": "center"} if free else {}
+            return self._with_options(
+                TRANSFORMS[name], [values], call.args[1:], call.keywords, _state=state, **own
+            )
         if call.keywords or count != 1 + (name in _OF_TWO):
             raise self._refusal(f"gives {name} the wrong arguments")
         if name == "Q":

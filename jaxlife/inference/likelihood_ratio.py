@@ -10,7 +10,8 @@ from jaxlife.errors import FitWarning
 from jaxlife.inference.fit import Fit
 from jaxlife.inference.laws import law_of
 from jaxlife.inference.regression.fit import RegressionFit
-from jaxlife.inference.regression.rivals import estimated, require_nested
+from jaxlife.inference.regression.nesting import require_nested
+from jaxlife.inference.regression.rivals import estimated
 
 
 class LikelihoodRatio(NamedTuple):

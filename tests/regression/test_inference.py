@@ -154,6 +154,48 @@ def test_lr_test_counts_terms_and_refuses_what_is_not_nested():
         jl.lr_test(dose, fitted(cluster="site"))
 
 
+def test_lr_test_needs_terms_that_act_alike():
+    def small(name, effect="aft", formula="dose", **ancillary):
+        return jl.regress(name, DATA, FRAME, formula, effect, ancillary)
+
+    for smaller, larger in [
+        (small("Weibull"), fitted("Weibull", "ph")),
+        (small("LogLogistic", "po"), fitted("LogLogistic")),
+        (small("Weibull", formula="1", scale="dose"), fitted("Weibull", "ph")),
+        (small("Exponential", "ph"), small("Weibull", formula="1", scale="dose + arm")),
+    ]:
+        assert jl.lr_test(smaller, larger).statistic == pytest.approx(2 * (larger.loglik - smaller.loglik))
+    for smaller, larger in [
+        (small("LogLogistic"), fitted("LogLogistic", "ph")),
+        (small("Weibull", "po"), fitted("Weibull")),
+        (small("Weibull", formula="1", shape="dose"), fitted("Weibull")),
+        (small("Weibull"), small("Weibull", formula="arm", shape="dose")),
+    ]:
+        with pytest.raises(ValueError, match="not nested"):
+            jl.lr_test(smaller, larger)
+
+
+def test_new_rows_may_be_one_row_of_a_frame_and_are_checked():
+    fit = fitted()
+    assert fit.at(FRAME.iloc[3]).median() == pytest.approx(fit.at().median()[3:4])
+    with pytest.raises(jl.DataError, match="uses the covariate 'arm'"):
+        fit.at({"dose": 1})
+    for ask in (fit.at, lambda rows: fit.predict("sf", 5, rows)):
+        with pytest.warns(jl.FitWarning, match=r"row 2 .* beyond float64.*2 such"):
+            ask({"dose": [2, 1e4, -1e4], "arm": "a"})
+
+
+def test_a_natural_spline_term_holds_the_straight_line():
+    curved, line = (jl.regress("weibull", DATA, FRAME, terms) for terms in ("cr(dose, df=3)", "dose"))
+    assert curved.converged and jl.lr_test(line, curved).df == 2
+    assert curved.at(FRAME[:2]).median() == pytest.approx(curved.at().median()[:2])
+
+
+def test_a_sound_coefficient_is_not_blamed_when_a_parameter_runs_off():
+    with pytest.warns(jl.FitWarning, match="as cure goes to 0\\. "):
+        jl.regress(jl.generators.cure("weibull"), DATA.lower, FRAME, "dose", ancillary={"cure": "dose"})
+
+
 def test_compare_ranks_regressions(tmp_path):
     families = ["exponential", "weibull", "lognormal", jl.generators.power("exponential")]
     ranking = jl.compare(DATA, families, covariates=FRAME, formula="dose + arm", effect="ph")

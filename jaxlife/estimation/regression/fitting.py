@@ -90,9 +90,9 @@ def _escape(plan: RegressionPlan, ground: Ground, findings: Findings, named: np.
         heading = away
     movement = in_users_terms(plan, ground.axes, position)[1][0] @ heading / _reach(ground, size)
     own, others = np.abs(movement[:size]), np.abs(movement[size:])
-    notable = np.concatenate(
-        [own > _NOTABLE * np.abs(heading).max(), others > _NOTABLE * others.max(initial=0.0)]
-    )
+    least = _NOTABLE * np.abs(heading).max()
+    terms_move = np.abs(heading[size:]).max(initial=0.0) > least
+    notable = np.concatenate([own > least, terms_move & (others > _NOTABLE * others.max(initial=0.0))])
     return np.where(notable, np.sign(movement), 0)
 
 

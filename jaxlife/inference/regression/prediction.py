@@ -1,11 +1,14 @@
 """Distributions and predictions for given covariates."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from jaxlife.covariates.frame import Frame
+from jaxlife.distributions.definition import domain_of
 from jaxlife.distributions.distribution import Distribution
+from jaxlife.errors import FitWarning
 from jaxlife.estimation.constrained import Targets, quantity_route
 from jaxlife.estimation.regression.profile import Holding, Quantities
 from jaxlife.estimation.regression.solution import at_rows, member_values, members
@@ -38,7 +41,23 @@ def distribution_of(specification: Specification, unconstrained: list[Any]) -> D
 def distribution_at(fitted: Fitted, frame: Frame) -> Distribution:
     """A member for each row."""
     values = member_values(fitted.specification.plan, fitted.solution, fitted.whitened(frame))
-    return distribution_of(fitted.specification, [value[0] for value in values])
+    dist = distribution_of(fitted.specification, [value[0] for value in values])
+    _warn_of_overflow(fitted, dist)
+    return dist
+
+
+def _warn_of_overflow(fitted: Fitted, dist: Distribution, rows: Any = slice(None)) -> None:
+    """Covariates in the wrong unit can take a member beyond float64, where its answers may be NaN."""
+    lost = False
+    for name, value in dist.params.items():
+        domain = domain_of(dist.family, name)
+        lost |= np.isinf(value) | ((value == 0) & (domain.low == 0 and not domain.closed))
+    if fitted.solution.estimates.converged[0] and (far := np.flatnonzero(np.atleast_1d(lost)[rows])).size:
+        message = (
+            f"row {far[0] + 1} of the covariates is so far from the fitted data that its distribution is "
+            f"beyond float64, and its answers may be NaN ({far.size} such in all). Check the units."
+        )
+        warnings.warn(message, FitWarning, stacklevel=4)
 
 
 def predictions(fitted: Fitted, frame: Frame, question: Question, request: Request) -> answers.Answers:
@@ -50,6 +69,7 @@ def predictions(fitted: Fitted, frame: Frame, question: Question, request: Reque
     rows, inverse = np.unique(np.pad(whitened.T, ((0, 0), (1, 0))), axis=0, return_inverse=True)
     rows, z = rows[:, 1:], one_tail(request.level, request.side)
     estimates = fitted.members(rows.T[None])
+    _warn_of_overflow(fitted, member(family, estimates.unconstrained), inverse.ravel())
 
     def find(index: np.ndarray, asked: Question, side: str) -> tuple[np.ndarray, Any]:
         if request.method == "delta":

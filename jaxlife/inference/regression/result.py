@@ -289,7 +289,12 @@ class RegressionFit(SingleFit):
         write(path, self, source=title, level=level, seed=seed, use=use)
 
     def _frame(self, covariates: Any) -> Frame:
-        return self._fitted.observed.frame if covariates is None else Frame(covariates)
+        if covariates is None:
+            return self._fitted.observed.frame
+        needed = self._fitted.specification.design.covariates
+        is_series = hasattr(covariates, "iloc") and covariates.ndim == 1
+        is_row = is_series and needed and all(name in covariates.index for name in needed)
+        return Frame(covariates.to_dict() if is_row else covariates)
 
     @property
     def _count(self) -> int:

@@ -1,17 +1,16 @@
 """What rankings and likelihood-ratio tests need in order to take regressions as well as fits."""
 
 import contextlib
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from jaxlife.catalogue.family import Family
-from jaxlife.data.sample import Sample, columns_in
+from jaxlife.data.sample import Sample
 from jaxlife.distributions.definition import names_of
 from jaxlife.distributions.distribution import Distribution
-from jaxlife.errors import DataError, FitWarning
+from jaxlife.errors import DataError
 from jaxlife.estimation.regression.solution import Solution, member_values
 from jaxlife.inference import goodness
 from jaxlife.inference.fit import Fit
@@ -87,28 +86,3 @@ def note_on(fit: RegressionFit) -> str:
         f"Each family has {EFFECTS[fit.effect].title} in {terms}. KS and the other distances are of the "
         "Cox-Snell residuals, and need exact or right-censored times."
     )
-
-
-def require_nested(smaller: Fit | RegressionFit, larger: Fit | RegressionFit) -> None:
-    """Raise if the smaller fit has terms that the larger cannot express; warn if clusters void the test."""
-    regressions = [fitted_of(fit) for fit in (smaller, larger) if isinstance(fit, RegressionFit)]
-    if any(fitted.observed.cluster is not None for fitted in regressions):
-        message = "the likelihood ratio ignores the clusters, so its p-value may be too small; see summary()."
-        warnings.warn(message, FitWarning, stacklevel=3)
-    if not (isinstance(smaller, RegressionFit) and smaller.coef):
-        return
-    if not isinstance(larger, RegressionFit):
-        raise ValueError(
-            "the larger fit has no covariates, so the regression is not nested in it; compare by AIC."
-        )
-    own, others = (fitted.specification.plan.predictors for fitted in regressions)
-    if own.effect != others.effect and own.widths[0] and not (own.absorbs or others.absorbs):
-        raise ValueError(f"{own.effect} and {others.effect} effects are not nested; compare by AIC.")
-    if all(map(np.array_equal, columns_in(smaller.data), columns_in(larger.data))):  # the rows correspond
-        counts = smaller.data.weights > 0
-        terms, span = (fitted.whitened(fitted.observed.frame)[0].T[counts] for fitted in regressions)
-        span = np.column_stack([np.ones(len(span)), span])
-        if np.abs(terms - span @ np.linalg.lstsq(span, terms)[0]).max() > 1e-5 * np.abs(terms).max():
-            raise ValueError(
-                "the smaller fit has terms that the larger lacks, so it is not nested in it; compare by AIC."
-            )
