@@ -62,6 +62,11 @@ def fit_modes(options: Namespace, family: Family) -> Output:
     flat = shown
     if settings.found is not None:
         found, notes = modes.lives_alone(result, settings)
+        notes += [
+            f"{label} alone: {note}"
+            for label, fit in result.fits.items()
+            for note in cautions.about_lives(fit, wanted)
+        ]
         keys = {"cause": list(map(str, result.fits))}
         displays.append(flat := wanted.table("Life under each mode alone", keys, found, notes))
         for cause, own, choice in zip(

@@ -165,7 +165,9 @@ def _fit_groups(options: Namespace, plan: Plan, samples: dict[str, Sample], summ
         f"{status}, as in group {row['group']}: {row['message']}" for status, row in first_of_each.items()
     ]
     if not all(row["failures"] for row in rows):
-        notes.append(f"For such bounds on a group, use --where {options.by}=GROUP in place of --by.")
+        notes.append(
+            f"For bounds on a group with no failures, use --where {options.by}=GROUP in place of --by."
+        )
     tests = [settings.tests] if settings.tests else []
     if tests and not tests[0].columns:
         untested = tests.pop()

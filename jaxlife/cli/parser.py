@@ -125,7 +125,16 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def _examples(*lines: str) -> str:
-    return "examples:\n" + "\n".join(f"  jaxlife {line}" for line in lines)
+    """Commands that fit 80 columns, continued before an option as in a shell."""
+    shown = ["examples:"]
+    for first, *options in (line.split(" --") for line in lines):
+        shown.append(f"  jaxlife {first}")
+        for option in options:
+            if len(f"{shown[-1]} --{option} \\") > 80:
+                shown[-1] += " \\"
+                shown.append("     ")
+            shown[-1] += f" --{option}"
+    return "\n".join(shown)
 
 
 def _data_options(parser: argparse.ArgumentParser) -> None:

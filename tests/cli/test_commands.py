@@ -102,10 +102,21 @@ def test_simulate_matches_the_library(run):
     assert [row["mse"] for row in table] == expected.mse.tolist()
 
 
-def test_posterior_with_a_conjugate_prior(run):
+def test_posterior_with_a_conjugate_prior(run, tmp_path):
     options = ["--family", "exponential", "--priors", "rate=gamma(2, 5)", "--format", "json"]
+    options += ["--report", str(tmp_path / "post.html")]
     summary = strict(run("posterior", "glass_fibre", *options).out)["summary"]["rate"]
     assert summary["mean"] == pytest.approx(65 / (5 + jl.datasets.load("glass_fibre").sum()), rel=0.01)
+    page = (tmp_path / "post.html").read_text(encoding="utf-8")
+    assert page.count("<img") == 2 and "Probability plot" in page and "<dt>WAIC</dt>" in page
+
+
+@pytest.mark.parametrize("command", ["fit", "compare", "regress", "simulate", "posterior"])
+def test_help_fits_the_terminal(command, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    assert max(map(len, capsys.readouterr().out.splitlines())) <= 80
 
 
 @pytest.mark.parametrize("form", ["table", "json", "csv", "markdown", "latex"])

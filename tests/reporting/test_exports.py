@@ -102,6 +102,7 @@ def test_a_study_has_a_report(study, tmp_path):
     study.report(tmp_path / "study.html", title="<Pumps>")
     page = (tmp_path / "study.html").read_text(encoding="utf-8")
     assert page.count("<img") == 6 and "&lt;Pumps&gt;" in page and "Sums of the ranks" in page
+    assert page.index(">rmse<") < page.index("Intervals and replicates") < page.index(">coverage<")
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
