@@ -5,24 +5,22 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
-from jaxlife.data.sample import Sample
+from jaxlife.data.sample import Sample, describe_counts
 from jaxlife.errors import DataError, DataWarning
-from jaxlife.reading.accounting import doubts_about
-from jaxlife.reading.decoding import decode
+from jaxlife.reading import vocabulary as v
+from jaxlife.reading.accounting import doubts_about, refuse_footer
 from jaxlife.reading.delimited import text_table
-from jaxlife.reading.footers import refuse_footer
-from jaxlife.reading.frames import covariate_frame, frame_table, is_frame
-from jaxlife.reading.messages import option
-from jaxlife.reading.options import Key, Options
+from jaxlife.reading.grid import frame_table
+from jaxlife.reading.messages import listed, option
+from jaxlife.reading.options import ROLES, Key, Options
 from jaxlife.reading.roles import Roles
-from jaxlife.reading.samples import build_sample, split_groups
-from jaxlife.reading.source import load, source_name
-from jaxlife.reading.summary import summarise, unit_of
-from jaxlife.reading.table import Table
-from jaxlife.reading.values import decimal_mark
-from jaxlife.reading.workbook import is_workbook, workbook_table
+from jaxlife.reading.samples import build_sample, covariate_frame, split_groups
+from jaxlife.reading.source import decode, load, source_name
+from jaxlife.reading.table import Table, decimal_mark
+from jaxlife.reading.workbook import SIGNATURES, workbook_table
 
 Reader = TypeVar("Reader", bound=Callable[..., Any])
 
@@ -40,7 +38,8 @@ class Reading(NamedTuple):
 
 def _with_options(reader: Reader) -> Reader:
     """Show the fields of `Options` in place of `**options`."""
-    own, (*shared, _, _) = inspect.signature(reader), inspect.signature(Options).parameters.values()
+    own, fields = inspect.signature(reader), inspect.signature(Options).parameters
+    shared = [field for name, field in fields.items() if name not in ("by", "covariates")]
     *first, quiet, _ = own.parameters.values()
     reader.__signature__ = own.replace(parameters=[*first, *shared, quiet])  # type: ignore[attr-defined]
     return reader
@@ -58,15 +57,13 @@ def read(path: Any, *, quiet: bool = False, **options: Any) -> Sample:
         path: a file's name, "-" for standard input, an open file, or a pandas or polars frame.
         time: the column of times, where "120+" is right-censored. With no header, "all" reads every number.
         event: the column that says which rows failed.
-        lower: the column of lower ends of intervals; a blank is left-censored.
-        upper: the column of upper ends; a blank or inf is right-censored.
+        lower, upper: the columns of the ends of intervals, where a blank is an open end.
         entry: the column of ages at entry (left truncation), or with `start` of dates.
         cutoff: the column of ages by which a unit had to fail to be seen (right truncation).
         weights: the column of frequencies.
         failed: the event code or codes that mean failure; the others are right-censored.
         left: the event code or codes that mean failure before the row's time.
-        start: the column of dates on which lives began.
-        end: the column of dates on which they ended; with no event column, in failure.
+        start, end: the columns of dates on which lives began and ended; with no event column, in failure.
         as_of: the date of the records. A row with no end, or a later one, is censored then.
         unit: of lives from dates: "seconds", "minutes", "hours", "days", "weeks", "months" or "years".
         dayfirst: whether 01/02/2024 is in February, where no date in the file settles that.
@@ -111,50 +108,24 @@ def read_table(path: Any, *, quiet: bool = False, **options: Any) -> tuple[Sampl
 
 
 def read_file(path: Any, quiet: bool = True, **given: Any) -> Reading:
-    """Read a file, with the fields of `Options`."""
-    options, notes = Options(**given), list[str]()
-    name, garbled = "the data frame" if is_frame(path) else source_name(path), ""
+    options, notes, garbled = Options(**given), list[str](), ""
+    is_frame = hasattr(path, "columns") and hasattr(path, "shape")
+    name = "the data frame" if is_frame else source_name(path)
     try:
-        content = path if is_frame(path) else load(path)
-        if isinstance(content, bytes) and not is_workbook(content):
+        content = path if is_frame else load(path)
+        if isinstance(content, bytes) and not content.startswith(SIGNATURES):
             content, garbled = decode(content, options, notes)
         table = _table(content, options, notes)
         table.notes = notes
-        table.keep(options.where or {})
-        refuse_footer(table)
-        roles = Roles(table, options)
-        numeric = [c for role, c in roles.used.items() if role not in ("by", "event", "start", "end")]
-        decimal = options.decimal or decimal_mark(numeric, table.separator)
-        notes += ["the decimal mark is a comma"] * (decimal == ",")
-        sample = build_sample(roles, options, decimal)
-        doubts = doubts_about(roles, sample, decimal)
-        samples = {"all": sample} if options.by is None else split_groups(sample, roles.used["by"])
-        frame = None if options.covariates is None else covariate_frame(roles, options.decimal, content)
+        reading = _interpret(name, content, table, options, garbled)
     except DataError as error:
-        problem = (
-            re.sub(r"^line (\d+)", lambda at: f"row {int(at[1]) - 1}".replace("row 0", "names"), str(error))
-            if is_frame(path)
-            else error
-        )
-        raise DataError(f"{name}: {problem} {garbled}".rstrip()) from None
+        by_row = re.sub(r"^line (\d+)", lambda at: f"row {int(at[1]) - 1}", str(error)).replace("row 0: ", "")
+        raise DataError(f"{name}: {by_row if is_frame else error} {garbled}".rstrip()) from None
     except MemoryError:
-        raise DataError(
-            f"{name}: reading it ran out of memory; keep only the rows and columns you need."
-        ) from None
-    # A caller who is handed every column has lost none.
-    doubts = table.doubts + ([] if options.covariates == frozenset() else doubts)
-    doubts += [garbled] * bool(garbled and (doubts or options.by is not None or frame is not None))
-    reading = Reading(
-        samples,
-        summarise(name, roles, sample, options),
-        table.lines,
-        frame,
-        f"{name}: {' '.join(doubts)}" * bool(doubts),
-        unit_of(roles, options),
-    )
+        raise DataError(f"{name}: ran out of memory; keep only the rows and columns you need.") from None
     if not quiet:
         print(reading.summary, file=sys.stderr)
-    if doubts:
+    if reading.doubt:
         warnings.warn(reading.doubt, DataWarning, stacklevel=3)
     return reading
 
@@ -165,3 +136,50 @@ def _table(content: Any, options: Options, notes: list[str]) -> Table:
     if options.sheet is not None:
         raise DataError(f"this is no workbook, and has no sheets; leave out {option('sheet')}.")
     return text_table(content, options, notes) if isinstance(content, str) else frame_table(content)
+
+
+def _interpret(name: str, content: Any, table: Table, options: Options, garbled: str) -> Reading:
+    if options.where:
+        table.keep(options.where)
+    refuse_footer(table)
+    roles = Roles(table, options)
+    numeric = [column for role, column in roles.used.items() if role not in ("by", "event", "start", "end")]
+    decimal = options.decimal or decimal_mark(numeric, table.separator)
+    table.notes += ["the decimal mark is a comma"] * (decimal == ",")
+    sample = build_sample(roles, options, decimal)
+    unused = doubts_about(roles, sample, decimal)
+    samples = {"all": sample} if options.by is None else split_groups(sample, roles.used["by"])
+    frame = None if options.covariates is None else covariate_frame(roles, options.decimal, content)
+    # A caller who is handed every column has lost none.
+    doubts = table.doubts + ([] if options.covariates == frozenset() else unused)
+    doubts += [garbled] * bool(garbled and (doubts or options.by is not None or frame is not None))
+    summary, doubt = _summary(name, roles, sample, len(samples), options), f"{name}: {' '.join(doubts)}"
+    return Reading(samples, summary, table.lines, frame, doubt if doubts else "", _unit(roles, options))
+
+
+def _summary(name: str, roles: Roles, sample: Sample, groups: int, options: Options) -> str:
+    """The counts, the use made of each column, and everything that was passed over or inferred."""
+    table, used = roles.table, roles.used
+    grouped = f" in {groups} group{'s' * (groups != 1)}" if "by" in used else ""
+    details = [f"Read {len(sample)} row{'s' * (len(sample) != 1)}{grouped} from {name}"]
+    details.append(describe_counts(sample) + ", 0 censored" * (sample.counts["exact"] == sample.n))
+    details.append("; ".join(f"{role}: {used[role]}" for role in ROLES if role in used))
+    named = roles.spare if options.covariates == frozenset() else roles.covariates
+    rest = [column for column in table.columns if column not in (*named, *used.values(), *roles.selectors)]
+    details += [f"{use}: {listed(c, 30)}" for use, c in [("covariates", named), ("ignored", rest)] if c]
+    lines = [] if options.where else [*filter(None, [table.header_line]), *table.lines]
+    if gaps := [before + 1 for before, after in pairwise(lines) if after > before + 1]:
+        details.append(f"no data on line {listed(gaps, 5)}")
+    return "\n  ".join(details + table.notes)
+
+
+def _unit(roles: Roles, options: Options) -> str:
+    """The unit that the name of the times gives, as in "Life (h)" or "kilocycles"; or nothing."""
+    if "start" in roles.used:
+        return options.unit
+    name = (roles.used.get("time") or roles.used["upper"]).name
+    if bracketed := re.search(r"[(\[]\s*(?:in )?([^()\[\]=]{1,20}?)\s*[)\]]", name):
+        return bracketed[1]
+    units = [word for word in v.split_name(name) if re.sub("^kilo|^mega", "", word) in v.UNITS]
+    is_scaled = re.search(r"(?i)\d|thousand|million|hundred|\bk\b", name)
+    return units[0] if len(units) == 1 and len(name) > 1 and not is_scaled else ""

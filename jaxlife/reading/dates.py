@@ -47,52 +47,38 @@ def _moment(text: str, order: str) -> dt.datetime:
 
 def ages(used: dict[str, Column], options: Options, notes: list[str]) -> dict[str, Any]:
     """From each row's start, in the unit: the "end" (NaN if blank), "as_of" and, if dated, the "entry"."""
-    columns: dict[str, Column] = {
-        role: used[role]
-        for role in ("start", "end", "entry")
-        if role in used and (role != "entry" or used[role].is_dates)
-    }
-    orders = (
-        list(_ORDERS) if options.dayfirst is None else ["day first" if options.dayfirst else "month first"]
-    )
-    readings = {cell: _moments(cell) for column in columns.values() for cell in set(column.cells)}
-    for role, column in columns.items():
-        for cell in dict.fromkeys(column.cells):
-            if role == "start" or cell.lower() not in MISSING:
-                if not (possible := [order for order in orders if order in readings[cell]]):
-                    unlike = (
-                        f"is no date with the {' or the '.join(orders)}"
-                        if readings[cell]
-                        else "is not a date"
-                    )
-                    raise column.error(column.cells.index(cell), f"{unlike}; write it like 2024-03-31.")
-                orders = possible
-
-    def settled(moments: dict[str, float]) -> bool:
-        return len({moments.get(order) for order in orders}) == 1
-
-    as_of = _moments(str(options.as_of or "").strip())
-    for column in columns.values():
-        if row := next((i + 1 for i, cell in enumerate(column.cells) if not settled(readings[cell])), 0):
-            remedy = f"set {option('dayfirst', True)} or {option('dayfirst', False)}"
-            raise column.error(
-                row - 1, f"may have the {' or the '.join(orders)}, and no other date settles it; {remedy}."
-            )
-    if options.as_of is not None and not (settled(as_of) and orders[0] in as_of):
+    dated = ["start", "end"] + ["entry"] * ("entry" in used and used["entry"].is_dates)
+    columns = {role: used[role] for role in dated}
+    moments = {cell: _moments(cell) for column in columns.values() for cell in set(column.cells)}
+    orders = _orders(columns, moments, options.dayfirst)
+    as_of = {_moments(str(options.as_of or "").strip()).get(order) for order in orders}
+    if options.as_of is not None and (len(as_of) > 1 or None in as_of):
         raise DataError(f"{option('as_of')} is {shown(str(options.as_of))}; write it like 2024-03-31.")
-    if any(len(set(moments.values())) != 1 or len(moments) < 3 for moments in readings.values() if moments):
+    if any(len(set(each.values())) != 1 or len(each) < 3 for each in moments.values() if each):
         notes.append(f"dates have the {orders[0]}")
-    seconds = {
-        role: np.array([readings[cell].get(orders[0], np.nan) for cell in column.cells])
-        for role, column in columns.items()
-    }
-    seconds["as_of"] = np.array(as_of.get(orders[0], np.nan))
+    at = {role: np.array([moments[c].get(orders[0]) for c in columns[role].cells], float) for role in columns}
+    at["as_of"] = np.array(as_of.pop(), float)
     if options.as_of is None:
         problem = f"leaves the unit still working; give the date of the records with {option('as_of')}."
-        used["end"].refuse(~(seconds["end"] < _PLACEHOLDER), problem)
-    used["start"].refuse(
-        seconds["as_of"] < seconds["start"], f"is after {option('as_of')}; correct one, or remove the row."
-    )
-    used["end"].refuse(seconds["end"] < seconds["start"], "is before the row's start; correct it.")
+        used["end"].refuse(~(at["end"] < _PLACEHOLDER), problem)
+    used["start"].refuse(at["as_of"] < at["start"], f"is after {option('as_of')}; correct one of them.")
+    used["end"].refuse(at["end"] < at["start"], "is before the row's start; correct it.")
     notes.append(f"lives are in {options.unit}" + f", as of {options.as_of}" * (options.as_of is not None))
-    return {role: (moments - seconds["start"]) / SECONDS[options.unit] for role, moments in seconds.items()}
+    return {role: (seconds - at["start"]) / SECONDS[options.unit] for role, seconds in at.items()}
+
+
+def _orders(columns: dict[str, Column], moments: dict[str, dict], dayfirst: bool | None) -> list[str]:
+    """The orders of fields that suit every date, provided that they agree on each."""
+    orders = list(_ORDERS) if dayfirst is None else ["day first" if dayfirst else "month first"]
+    cells = [(role, column, cell) for role, column in columns.items() for cell in dict.fromkeys(column.cells)]
+    for role, column, cell in cells:
+        if possible := [order for order in orders if order in moments[cell]]:
+            orders = possible
+        elif role == "start" or cell.lower() not in MISSING:
+            unlike = f"is no date with the {' or the '.join(orders)}" if moments[cell] else "is not a date"
+            raise column.error(cell, f"{unlike}; write it like 2024-03-31.")
+    for _, column, cell in cells:
+        if len({moments[cell].get(order) for order in orders}) > 1:
+            remedy = f"no date settles it; set {option('dayfirst', True)} or {option('dayfirst', False)}"
+            raise column.error(cell, f"may have the {' or the '.join(orders)}, and {remedy}.")
+    return orders

@@ -3,121 +3,112 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterable
 
 from jaxlife.errors import DataError
-from jaxlife.reading.bare import bare_text_table
-from jaxlife.reading.grid import Grid, filled, find_header
-from jaxlife.reading.limits import check_size
-from jaxlife.reading.messages import line_error
+from jaxlife.reading.grid import Grid, cut_table, filled, find_header, places
+from jaxlife.reading.lists import bare_text_table, unwrap_list
+from jaxlife.reading.messages import line_error, listed
 from jaxlife.reading.numerals import is_datum, is_number, is_serial
 from jaxlife.reading.options import Options
-from jaxlife.reading.prose import blank_comments, unwrap_list
-from jaxlife.reading.table import Table, cut_table
-from jaxlife.reading.vocabulary import is_known_name
+from jaxlife.reading.source import check_size
+from jaxlife.reading.table import Table
+from jaxlife.reading.vocabulary import is_known_name, words
 
-# Commas and spaces come last because they also occur inside numbers.
-_SEPARATORS = "\t;|, "
+_SEPARATORS = "\t;|, "  # commas and spaces come last because they also occur inside numbers
 _NO_SEPARATOR = "\x1f"
+# "#3" and "# 3" may be ids, and "#N/A" is a spreadsheet's error.
+_COMMENT = re.compile(r"[ \t]*#(?:[ #]+(?![ #]|\d+[,;\t|])|[A-Z]?[a-z]\D*$|$)")
 
 
 def text_table(text: str, options: Options, notes: list[str]) -> Table:
     """The table in a delimited file, or the one column of a list of numbers."""
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").replace("\0", "").rstrip("\x1a")
     check_size(text.count("\n"), "lines")
-    if "```" in text:
-        text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
-    if declared := re.match(r'(?i)"?sep=(.)"?[,;\t]*(?=\n)', text):
-        text = text[declared.end() :]
-    text, comments = blank_comments(text, notes)
+    text = re.sub(r"(?m)^```\w*[ \t]*$", "", text) if "```" in text else text
+    declared = re.match(r'(?i)"?sep=(.)"?[,;\t]*(?=\n)', text)
+    text, comments = _blank_comments(text[declared.end() :] if declared else text, notes)
     text = unwrap_list(text, notes)
     separator = declared[1] if declared else _detect_separator(text)
     check_size(text.count(separator), "cells")
     grid = _split(text, separator)
-    if not grid.rows:
-        raise DataError("the file is empty; at least one time is needed.")
     _line_up(grid, text)
     header, start = find_header(grid, options.column_names)
-    if header is not None and separator == " " and (options.all_times or _is_caption(grid, header)):
-        # Names of several words are told apart by wider gaps.
-        names = re.split(
-            r" {2,}|\t", text.split("\n", grid.lines[header])[grid.lines[header] - 1].strip("# ")
-        )
-        if not options.all_times and start < len(grid.rows) and 1 < len(names) == len(grid.rows[start]):
+    # Words above numbers are a caption if there are too few or too many, unless wider gaps mark the names.
+    sizes = [len(row) for row in grid.rows[start : start + 19]]
+    if header is not None and separator == " " and (options.all_times or len(grid.rows[header]) not in sizes):
+        names = re.split(r" {2,}|\t", _line(text, grid.lines[header]).strip("# "))
+        if not options.all_times and len(names) > 1 and [len(names)] == sizes[:1]:
             grid.rows = [*grid.rows[:header], names, *grid.rows[start:]]
         else:
             header = None
-    listed = header is None or len(filled(grid.rows[header])) == 1 == len(grid.rows[header])
-    table = bare_text_table(text, grid, start, options, notes) if listed and start < len(grid.rows) else None
+    is_bare = start < len(grid.rows) and (header is None or len(grid.rows[header]) == 1)
+    table = bare_text_table(text, grid, start, options, notes) if is_bare else None
     table = table or cut_table(grid, header, start, notes)
     table.remarks += comments
     # This is how spreadsheets and pandas tell a lone column's missing value from a blank line.
-    if len(table.columns) == 1 and (empty := re.search(r'(?m)^""$', text)):
-        line = text.count("\n", 0, empty.start()) + 1
-        if line > (table.header_line or 0):
-            raise line_error(line, "the time is an empty cell; fill it in or remove the row.")
+    empty = len(table.columns) == 1 and re.search(r'(?m)^""$', text)
+    if empty and (line := text.count("\n", 0, empty.start()) + 1) > (table.header_line or 0):
+        raise line_error(line, "the time is an empty cell; fill it in or remove the row.")
     return table
+
+
+def _blank_comments(text: str, notes: list[str]) -> tuple[str, list[tuple[int, str]]]:
+    """The text with its comment lines emptied, and those lines. Any at the very top may be the header."""
+    if "#" not in text:
+        return text, []
+    lines, comments, begun, quoted = text.split("\n"), [], False, False
+    for index, line in enumerate(lines):
+        if quoted or not _COMMENT.match(line):
+            begun = begun or bool(line.strip())
+            quoted ^= line.count('"') % 2 == 1
+        elif begun and not (len(words(line)) > 1 and is_known_name(line)):
+            comments.append((index + 1, line))
+            lines[index] = ""
+    if comments:
+        notes.append(f"skipped comments on line {listed(line for line, _ in comments)}")
+    return "\n".join(lines), comments
+
+
+def _line(text: str, number: int) -> str:
+    return text.split("\n", number)[number - 1]
 
 
 def _line_up(grid: Grid, text: str) -> None:
     """Mend rows that do not stand under their names: R's row names, and tabs that only align."""
-    top = next((i for i, row in enumerate(grid.rows[:100]) if any(map(is_datum, row))), 0)
-    if not top:
+    if not (top := next((i for i, row in enumerate(grid.rows[:100]) if any(map(is_datum, row))), 0)):
         return
-    names, body, (line,) = (
-        grid.rows[top - 1],
-        grid.rows[top:],
-        islice(io.StringIO(text), grid.lines[top] - 1, grid.lines[top]),
-    )
-    if len(names) + 1 == len(body[0]) and (
-        line.startswith('"')
-        or (grid.separator != "," and len(names) > 1 and is_serial(row[0] for row in body))
-    ):
-        if (
-            {len(row) for row in body} == {len(names) + 1}
-            and len({row[0] for row in body}) == len(body)
-            and all(map(str.strip, names))
-        ):
-            grid.rows, grid.row_names = [*grid.rows[: top - 1], ("", *names), *body], True
+    above, names, body = grid.rows[: top - 1], grid.rows[top - 1], grid.rows[top:]
+    labels = [row[0] for row in body] if len(names) + 1 == len(body[0]) else []
+    counted = grid.separator != "," and len(names) > 1 and is_serial(labels)
+    if labels and (counted or _line(text, grid.lines[top]).startswith('"')):
+        if set(map(len, body)) == {len(filled(names)) + 1} and len(set(labels)) == len(body):
+            grid.rows, grid.row_names = [*above, ("", *names), *body], True
     elif grid.separator == "\t":
-        words = filled(names) if len(filled(names)) > 1 else "".join(names).split()
-        places = ([bool(cell.strip()) for cell in row] for row in body)
-        is_ragged = len(filled(names)) == 1 or any(
-            row[: len(names)] != [bool(c.strip()) for c in names] for row in places
-        )
-        if (
-            is_ragged
-            and all(len(filled(row)) == len(words) > 1 for row in body)
-            and (len(filled(names)) > 1 or all(map(is_known_name, words[:2])))
-        ):
-            grid.rows = [*grid.rows[: top - 1], words, *map(filled, body)]
-
-
-def _is_caption(grid: Grid, header: int) -> bool:
-    """Whether words over space-separated numbers are too few or too many to be their names."""
-    return all(len(row) != len(grid.rows[header]) for row in grid.rows[header + 1 : header + 20])
+        spaced = len(filled(names)) == 1
+        parted = "".join(names).split() if spaced else filled(names)
+        is_ragged = any(places(row[: len(names)]) != places(names) or len(row) < len(names) for row in body)
+        is_due = all(map(is_known_name, parted[:2])) if spaced else is_ragged
+        if is_due and all(len(filled(row)) == len(parted) > 1 for row in body):
+            grid.rows = [*above, parted, *map(filled, body)]
 
 
 def _detect_separator(text: str) -> str:
     lines = [line.strip(" ")[:2000] for line in text[:100_000].split("\n") if line.strip()][:200]
     # Titles and export details are at the top, so the later lines are the better witnesses.
-    lines = lines[len(lines) // 2 :]
-    scores = {}
+    lines, scores = lines[len(lines) // 2 :], {}
     for separator in _SEPARATORS:
         rows = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines)
         scores[separator] = sum(len(row) > 1 and any(map(is_datum, row)) for row in rows)
-    best = max(scores.values())
-    if best:
+    if best := max(scores.values()):
         return next(separator for separator in _SEPARATORS if 2 * scores[separator] > best)
-    if any(map(is_number, (line.strip('"') for line in lines))):
-        top = text[:2000].strip().split("\n", 1)[0]
-        return next((separator for separator in "\t;" if separator in top), ",")
+    if any(is_number(line.strip('"')) for line in lines):
+        return next((separator for separator in "\t;" if separator in _line(text[:2000].strip(), 1)), ",")
     return next((separator for separator in "\t;," if separator in text[:2000]), _NO_SEPARATOR)
 
 
 def _split(text: str, separator: str) -> Grid:
-    source: Iterator[str] = io.StringIO(text)
+    source: Iterable[str] = io.StringIO(text)
     if separator == " ":
         source = (line.strip().removeprefix("# ") + "\n" for line in source)
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True)
@@ -128,16 +119,11 @@ def _split(text: str, separator: str) -> Grid:
                 rows.append(tuple(row))  # unlike lists, the garbage collector stops visiting these
                 lines.append(line)
             line = reader.line_num + 1
-    except csv.Error as error:
-        if "limit" in str(error) and '"' not in text:
-            return _split_long_lines(text, separator)
-        problem = "a quotation mark is not closed, or has text after it; put quotes round whole cells only."
-        raise line_error(line, problem) from None
+    except csv.Error:
+        if '"' in text:  # otherwise a cell is only too long for the csv module
+            raise line_error(line, "a quotation mark is left open; quote whole cells only.") from None
+        kept = {at: row for at, row in enumerate(text.split("\n"), 1) if row.strip(" \t,;|")}
+        rows, lines = [tuple(row.split(separator)) for row in kept.values()], list(kept)
+    if not rows:
+        raise DataError("the file is empty; at least one time is needed.")
     return Grid(rows, lines, separator)
-
-
-def _split_long_lines(text: str, separator: str) -> Grid:
-    numbered = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;|")]
-    return Grid(
-        [line.split(separator) for _, line in numbered], [number for number, _ in numbered], separator
-    )

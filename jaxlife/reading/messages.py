@@ -17,7 +17,6 @@ def shown(text: str) -> str:
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:
-    """The first few items, and how many more there are."""
     texts = [str(item) for item in items]
     return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
 
@@ -25,3 +24,11 @@ def listed(items: Iterable[object], most: int = 12) -> str:
 def line_error(line: int, problem: str) -> DataError:
     """An error at a line of a text file or a row of a sheet, counted from 1."""
     return DataError(f"line {line}: {problem}")
+
+
+def ends(lower: object = None, upper: object = None) -> str:
+    return f"{option('lower', lower)} and {option('upper', upper)}"
+
+
+INTERVAL_OPTIONS = ends()
+DATE_OPTIONS = f"{option('start')} and {option('end')}"

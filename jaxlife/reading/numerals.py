@@ -2,17 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Sequence
 
-MISSING = frozenset(
-    {"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "\u2013", "\u2014", ".", "?", "*"}
-)
+BLANKS = frozenset({"", "na", "n/a", "n.a.", "nan", "null"})
+MISSING = BLANKS | {"none", "-", "--", "\u2013", "\u2014", ".", "?", "*"}  # these may be levels of a factor
 _DATE = re.compile(
-    r"\d{1,4}([-/. ])\d\d?\1\d{2}|\d\d?/\d\d?/\d|"
-    r"(\d\d?\W?)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d\d?\w*\W*\d\d",
-    re.IGNORECASE,
+    r"(?i)\d{1,4}([-/. ])\d\d?\1\d{2}|\d\d?/\d\d?/\d|"
+    r"(\d\d?\W?)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d\d?\w*\W*\d\d"
 )
-_INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
 
 
 class StoredNumber(str):
@@ -27,9 +24,7 @@ def as_cell(value: object) -> str:
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{thousands} '\u2019])\d{{3}}(?:(?P=gap)\d{{3}})*"
     lakhs = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
-    return re.compile(
-        rf"[+-]?(?:(?:\d+|{grouped}|{lakhs})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
-    )
+    return re.compile(rf"[+-]?((\d+|{grouped}|{lakhs})([{decimal}]\d*)?|[{decimal}]\d+)([eE][+-]?\d+)?")
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -44,9 +39,7 @@ def split_sign(cell: str) -> tuple[str, str]:
         cell = cell.replace("\u2212", "-").replace("\u207a", "+")
     if cell.endswith("+"):
         return cell[:-1].rstrip(), ">"
-    if cell.startswith((">", "<")):
-        return cell[1:].lstrip(), cell[0]
-    return cell, ""
+    return (cell[1:].lstrip(), cell[0]) if cell.startswith((">", "<")) else (cell, "")
 
 
 def to_float(text: str, decimal: str) -> float | None:
@@ -55,7 +48,7 @@ def to_float(text: str, decimal: str) -> float | None:
         return float(text.replace(",", "."))
     if _PATTERNS[decimal].fullmatch(text):
         return float(text.translate(_TO_PYTHON[decimal]))
-    return float(text.replace("∞", "inf")) if _INFINITE.fullmatch(text) else None
+    return float(text.replace("∞", "inf")) if re.fullmatch(r"(?i)[+-]?(inf|infinity|∞)", text) else None
 
 
 def readings(cell: str) -> dict[str, float]:
@@ -65,23 +58,18 @@ def readings(cell: str) -> dict[str, float]:
 
 
 def is_number(cell: str) -> bool:
-    """Whether the cell is a number under either decimal mark."""
     return bool(readings(cell))
 
 
 def is_date(cell: str) -> bool:
-    """Whether the cell begins as dates do."""
     return bool(_DATE.match(cell.strip()[:40]))
 
 
 def is_datum(cell: str) -> bool:
-    """Whether it is a number or a date, which no header holds."""
     return is_number(cell) or is_date(cell)
 
 
-def is_serial(cells: Iterable[str]) -> bool:
+def is_serial(cells: Sequence[str]) -> bool:
     """Whether the cells count up from 0 or 1, as row numbers do."""
-    texts = list(cells)
-    return len(texts) > 1 and any(
-        all(text == str(number) for number, text in enumerate(texts, first)) for first in (0, 1)
-    )
+    counts = (all(cell == str(number) for number, cell in enumerate(cells, first)) for first in (0, 1))
+    return len(cells) > 1 and any(counts)

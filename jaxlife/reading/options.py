@@ -5,21 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from jaxlife.errors import DataError, unknown_name
-from jaxlife.reading.messages import option
+from jaxlife.reading.messages import DATE_OPTIONS, INTERVAL_OPTIONS, option
 from jaxlife.reading.vocabulary import fold
 
 Key = str | int
 Codes = str | float | Iterable[str | float]
 ROLES = ("by", "time", "event", "lower", "upper", "start", "end", "entry", "cutoff", "weights")
-SECONDS = {
-    "seconds": 1,
-    "minutes": 60,
-    "hours": 3600,
-    "days": 86_400,
-    "weeks": 604_800,
-    "months": 2_629_800,
-    "years": 31_557_600,
-}
+SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+SECONDS |= {"months": 2_629_800, "years": 31_557_600}  # of 365.25 days
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,24 +42,19 @@ class Options:
     covariates: frozenset[str] | None = None  # names that are known to be covariates; empty if all may be
 
     def __post_init__(self) -> None:
-        given = self.chosen.keys()
-        faults = {
-            f"{option('decimal')} must be '.' or ',', not {self.decimal!r}.": self.decimal
-            not in (None, ".", ","),
-            f"give either {option('time')} or {option('lower')} and {option('upper')}.": "time" in given
-            and given & {"lower", "upper"},
-            f"lives from dates need both {option('start')} and {option('end')}, and no column of times.": (
-                given & {"start", "end"} or self.as_of is not None
-            )
-            and given & {"start", "end", "time", "lower", "upper"} != {"start", "end"},
-            unknown_name("unit", self.unit, SECONDS): "start" in given and self.unit not in SECONDS,
-            f"{option('dayfirst')} must be True or False.": self.dayfirst not in (None, True, False),
-            f"{option('where')} must map columns to the values to keep.": not isinstance(
-                self.where, Mapping | None
-            ),
-        }
-        if problem := next((problem for problem, found in faults.items() if found), None):
-            raise DataError(problem)
+        sources = self.chosen.keys() & {"time", "lower", "upper", "start", "end"}
+        if self.decimal not in (None, ".", ","):
+            raise DataError(f"{option('decimal')} must be '.' or ',', not {self.decimal!r}.")
+        if "time" in sources and sources & {"lower", "upper"}:
+            raise DataError(f"give either {option('time')} or {INTERVAL_OPTIONS}.")
+        if (sources & {"start", "end"} or self.as_of is not None) and sources != {"start", "end"}:
+            raise DataError(f"lives from dates need both {DATE_OPTIONS}, and no column of times.")
+        if "start" in sources and self.unit not in SECONDS:
+            raise DataError(unknown_name("unit", self.unit, SECONDS))
+        if self.dayfirst not in (None, True, False):
+            raise DataError(f"{option('dayfirst')} must be True or False.")
+        if not isinstance(self.where, Mapping | None):
+            raise DataError(f"{option('where')} must map columns to the values to keep.")
 
     @property
     def chosen(self) -> dict[str, Key]:
@@ -76,9 +64,7 @@ class Options:
     @property
     def column_names(self) -> frozenset[str]:
         """The folded names that the header should contain."""
-        return frozenset(
-            fold(key) for key in (*self.chosen.values(), *(self.where or ())) if isinstance(key, str)
-        )
+        return frozenset(fold(k) for k in (*self.chosen.values(), *(self.where or ())) if isinstance(k, str))
 
     @property
     def all_times(self) -> bool:

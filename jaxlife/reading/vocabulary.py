@@ -6,7 +6,7 @@ import unicodedata
 
 
 def _set(text: str) -> frozenset[str]:
-    return frozenset(text.split())
+    return frozenset(word.replace("_", " ") for word in text.split())
 
 
 UNITS = _set(
@@ -27,9 +27,8 @@ WEIGHTS = _set("weights count counts quantity qty")
 MAYBE_WEIGHTS = WEIGHTS | _set("weight wt w freq frequency frequencies n num number units multiplicity")
 MASSES = _set("weight wt w")
 # Conditions of a test. One that is missing here costs a needless warning, and never a wrong reading.
-SETTINGS = _set(
-    "temp temperature celsius fahrenheit kelvin volts voltage stress load pressure humidity dose sex year"
-)
+SETTINGS = _set("temp temperature celsius fahrenheit kelvin volts voltage stress load pressure humidity")
+SETTINGS |= _set("dose sex year cost price")
 EVENT = _set("event events status failed failure failures fail dead death died delta observed broken")
 MAYBE_EVENT = _set("state outcome result type")
 SURVIVED = _set("censored suspended suspension survived alive running working")
@@ -39,27 +38,17 @@ IDENTIFIER = _set("id no nr serial sn index row obs unit item specimen sample su
 FILLER = _set("to of in at is the bound limit interval indicator flag code operating service test kilo mega")
 
 FAILED_CODES = _set("f failed failure fail dead death died event broken exact uncensored observed")
-CENSORED_CODES = SURVIVED | _set("s c right susp suspend cens censor survivor unfailed operating")
-CENSORED_CODES |= {
-    "right censored",
-    "rightcensored",
-    "rcensored",
-    "rc",
-    "still running",
-    "not failed",
-    "no failure",
-    "in service",
-}
-LEFT_CODES = frozenset({"left", "l", "lc", "left censored", "leftcensored", "lcensored", "left cens"})
-INTERVAL_CODES = frozenset(
-    {"interval", "i", "ic", "int", "interval censored", "intervalcensored", "icensored"}
+CENSORED_CODES = SURVIVED | _set(
+    "s c right susp suspend cens censor survivor unfailed operating right_censored rightcensored rcensored "
+    "rc still_running not_failed no_failure in_service"
 )
+LEFT_CODES = _set("left l lc left_censored leftcensored lcensored left_cens")
+INTERVAL_CODES = _set("interval i ic int interval_censored intervalcensored icensored")
 YES = _set("1 true t yes y wahr vrai ja oui")
 NO = _set("0 false no n falsch faux nein non")
-TOTALS = _set("total totals subtotal subtotals sum summe gesamt")
-STATISTICS = _set("mean median mtbf mttf std stdev stddev deviation variance mittelwert")
-# Statistics that are also the levels of a factor.
-LEVELS = _set("average avg max maximum min minimum sd dev count")
+STATISTICS = _set("total totals subtotal subtotals sum summe gesamt")
+STATISTICS |= _set("mean median mtbf mttf std stdev stddev deviation variance mittelwert")
+LEVELS = _set("average avg max maximum min minimum sd dev count")  # statistics, or levels of a factor
 
 _TIME_NAMES = TIME | MAYBE_TIME | UNITS
 _KNOWN = _TIME_NAMES | LOWER | UPPER | MAYBE_ENTRY | MAYBE_WEIGHTS | EVENT | CENSORING
@@ -70,19 +59,16 @@ def fold(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
-def composed(text: str) -> str:
-    """The text in one of the two ways in which an accent can be stored."""
-    return unicodedata.normalize("NFC", text)
-
-
 @functools.lru_cache(maxsize=4096)
 def words(name: str) -> frozenset[str]:
     """The words of a column name, without a bracketed unit or a final number."""
     bare = re.sub(r"[(\[].*?[)\]]", " ", name).strip() or name
-    spaced = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare))
-    return (
-        frozenset(part for word in re.findall(r"\bt0\b|[^\W\d_]+", spaced) for part in _parts(word)) - FILLER
-    )
+    return frozenset(part for word in split_name(bare) for part in _parts(word)) - FILLER
+
+
+def split_name(name: str) -> list[str]:
+    """The runs of letters in a name, parted also where a capital begins a word."""
+    return re.findall(r"\bt0\b|[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
 
 
 def _parts(word: str) -> tuple[str, ...]:
@@ -93,14 +79,12 @@ def _parts(word: str) -> tuple[str, ...]:
 
 def is_named(name: str, kind: frozenset[str]) -> bool:
     """Whether the name is a word of this kind, with at most words for time beside it."""
-    found = words(name)
-    return bool(found & kind) and found <= kind | _TIME_NAMES
+    return bool(words(name) & kind) and words(name) <= kind | _TIME_NAMES
 
 
 def is_known_name(name: str) -> bool:
     """Whether every word of the name is one that lifetime tables use."""
-    found = words(name)
-    return bool(found) and found <= _KNOWN
+    return is_named(name, _KNOWN)
 
 
 def code(cell: str) -> str:

@@ -353,3 +353,27 @@ def test_any_bytes_give_a_sample_or_a_data_error(content, options):
     except jl.DataError:
         return
     assert found and all(0 <= low <= high for low, high, _ in found)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("cycles,Runout\n5,0\n9,1", {}, "--event 'Runout'.*--failed.*unless 1 or yes means failure"),
+        ("cycles,Runout\n5,0\n9,1", {"event": "Runout"}, "may mean failed or censored"),
+        ("hours,Cumulative failures\n100,2\n200,5\n300,9", {}, "running total.*event and count"),
+        ("life,unit,failed\n120,hours,1\n30,days,1", {}, "each time its unit"),
+        ("hours,failed\n100,x\n200,", {}, "missing.*--failed"),
+        ("Start,End\n*,100\n300,*", {"time": "End"}, "open end.*--lower.*--upper"),
+        ("laid,replaced\n1960,1999\n1971,2010", {}, "intervals of age, not of the calendar"),
+        ("hours,,units tested,cracked\n4,39,1\n10,53,4", {"weights": "cracked"}, "missing"),
+    ],
+)
+def test_a_remedy_says_when_it_would_be_wrong(text, options, message):
+    with pytest.raises(jl.DataError, match=message):
+        ends(text, **options)
+
+
+def test_a_count_of_units_in_a_state_and_the_rows_kept_are_named():
+    text = "Number in State,State F or S,State End Time,Subset\n1,F,120,A\n5,S,500,A\n2,F,610,B"
+    assert rows_of(text, where={"subset": "A"}) == [(120, 120, 1), (500, INF, 5)]
+    assert "kept if column 'Subset' is 'A'" in read_file(io.StringIO(text), where={"subset": "A"}).summary

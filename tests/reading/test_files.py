@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from jaxlife.errors import DataError
-from jaxlife.reading import limits, read, read_groups
+from jaxlife.reading import read, read_groups, source
 
 CLEAN = "time,status,site\n12.5,failed,Zürich\n1340.25,censored,Köln\n87,failed,Köln\n"
 ROWS = [["time", "status"], [12.5, "failed"], [1340.25, "censored"], [87, "failed"]]
@@ -112,7 +112,7 @@ def test_paths_and_standard_input(tmp_path, monkeypatch):
 
 
 def test_unreadable_files(tmp_path):
-    for source, message in [
+    for path, message in [
         (tmp_path / "absent.csv", r"absent\.csv: there is no such file"),
         (tmp_path, "folder"),
         (io.BytesIO(bytes(range(256))), "binary"),
@@ -120,12 +120,12 @@ def test_unreadable_files(tmp_path):
         (io.BytesIO(b"\xd0\xcf\x11\xe0" + bytes(600)), "damaged"),
     ]:
         with pytest.raises(DataError, match=message):
-            read(source)
+            read(path)
 
 
-@pytest.mark.parametrize("unit", limits.LIMITS)
+@pytest.mark.parametrize("unit", source.LIMITS)
 def test_limits(unit, monkeypatch):
-    monkeypatch.setitem(limits.LIMITS, unit, 3)
+    monkeypatch.setitem(source.LIMITS, unit, 3)
     with pytest.raises(DataError, match=f"limit of 3 {unit}"):
         read(io.StringIO(CLEAN) if unit == "lines" else workbook(data=ROWS))
 
