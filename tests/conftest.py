@@ -1,8 +1,14 @@
+import gc
 import json
+import os
 from pathlib import Path
 
 import jax
 import pytest
+
+# Tracing makes many objects and few cycles, and the workers that inherit this already fill the cores.
+gc.set_threshold(50_000, 20, 100)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_addoption(parser):

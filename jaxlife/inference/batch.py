@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.data.members import labelled_members, member
-from jaxlife.data.sample import Sample, kinds_of, needed_columns
+from jaxlife.data.sample import Sample, as_sample, kinds_of, needed_columns
 from jaxlife.errors import DataError, require_choice
 from jaxlife.estimation.batches import admit, fit_columns, fit_remotely, fit_samples
 from jaxlife.estimation.plan import Plan
@@ -76,6 +77,12 @@ def fit_batch(
     return BatchFit(keys, members, plan, estimates)
 
 
+class _Refusal(str):
+    """Why a data set was not fitted. A report still counts its units, if it is a sample at all."""
+
+    sample: Sample | None = None
+
+
 def _admitted(plan: Plan, data: Any) -> tuple[Sample | str, Sample | None]:
     """The sample and its usable form, or the reason that it was refused."""
     if isinstance(data, DataError):
@@ -83,7 +90,16 @@ def _admitted(plan: Plan, data: Any) -> tuple[Sample | str, Sample | None]:
     try:
         return admit(plan, data)
     except DataError as error:
-        return str(error), None
+        refusal = _Refusal(error)
+        with contextlib.suppress(DataError):
+            refusal.sample = as_sample(data)
+        return refusal, None
+
+
+def samples_of(batch: BatchFit) -> list[Sample | None]:
+    """Each data set, even one that was refused, or None if it is no sample."""
+    found = map(batch._sample, range(len(batch)))  # noqa: SLF001
+    return [getattr(each, "sample", None) if isinstance(each, str) else each for each in found]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -157,5 +173,5 @@ class BatchFit(ManyFits):
         data, estimates = self._sample(position), take(self._estimates, position)
         estimator = self._plan.task.estimator
         if isinstance(data, str):
-            return Fit(self.family, None, estimator, estimates, data)  # type: ignore[arg-type]
+            return Fit(self.family, None, estimator, estimates, str(data))  # type: ignore[arg-type]
         return Fit(self.family, data, estimator, estimates, message_for(self._plan, estimates))

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 _GAP = "  "
 _NARROWEST_TEXT = 26  # to which a column of sentences is folded before any column is left out
 # The first to go when there is no room, and the last.
-_EXPENDABLE = ("hqic", "aicc", "w_star", "a_star", "cvm", "bic", "bias_mcse", "z", "loglik", "ks", "ad")
-_ESSENTIAL = ("estimate", "lower", "upper", "status", "caution", "delta", "bias", "mse", "coverage")
+_EXPENDABLE = ("hqic", "aicc", "w_star", "a_star", "cvm", "bic", "bias_mcse", "z", "loglik", "ks", "ad", "ci")
+_ESSENTIAL = {"parameter", "estimate", "lower", "upper", "p_value", "status", "caution"}
+_ESSENTIAL |= {"delta", "bias", "mse", "coverage"}
 
 
 def aligned(
@@ -49,6 +50,10 @@ def _fitted(
             break
         kept[i] = min(least[i], width)
         spare -= kept[i] + len(_GAP)
+    names = [column[0] for column in columns]
+    for i in [i for i in kept if len(kept) > 1 and names[i].startswith("lower")]:
+        if (upper := "upper" + names[i].removeprefix("lower")) in names and names.index(upper) not in kept:
+            spare += kept.pop(i) + len(_GAP)  # alone, it would pass for a one-sided bound
     for i in sorted(kept, key=lambda i: full[i]):
         extra = min(full[i] - kept[i], spare)
         kept[i], spare = kept[i] + extra, spare - extra
@@ -67,6 +72,8 @@ def _by_importance(columns: Sequence[Sequence[str]], is_text: Sequence[bool]) ->
             return -2 if i in keys else -1
         if names[i] in _EXPENDABLE and i > 1:
             return 3 + _EXPENDABLE[::-1].index(names[i])
+        if names[i] == "family" and len({*columns[i][1:]}) == 1:
+            return 3
         # Of a row of several parameters, every estimate comes before any one's error.
         return {"se": 2, "lower": 1, "upper": 1}.get(names[i].split("_")[0], 0) * ("_" in names[i])
 

@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxlife.data.sample import Sample
-from jaxlife.inference.batch import BatchFit
+from jaxlife.inference.batch import BatchFit, samples_of
 from jaxlife.inference.calibration import failures
-from jaxlife.inference.fit import Fit
 from jaxlife.inference.many import labels_of
 from jaxlife.inference.text import Display
 from jaxlife.reporting import cautions, group_tests, pictures
@@ -32,8 +30,10 @@ def of_groups(batch: BatchFit, limits: Mapping[str, tuple] | None, settings: Set
         limits = on_parameters(fits, choices, level, settings.seed)
     lives = settings.lives(fits, choices) if settings.found is None else settings.found
 
-    samples = settings.samples or [fit.data for fit in fits]
-    units, failed = zip(*map(_counts, fits, samples), strict=True)
+    samples = settings.samples or samples_of(batch)
+    units, failed = zip(
+        *((np.nan, np.nan) if s is None else (s.n, failures(s)) for s in samples), strict=True
+    )
     intact = [name for name, count in zip(names, failed, strict=True) if count == 0]
     columns: dict[str, Any] = {
         "Group": names,
@@ -70,10 +70,3 @@ def of_groups(batch: BatchFit, limits: Mapping[str, tuple] | None, settings: Set
     tables.append(settings.tests or group_tests.of_groups(groups))
     warnings = cautions.about_groups(groups, intact) + cautions.about_group_lives(groups, wanted, lives)
     return Page(verdict, [], warnings, tables, drawn, appendices)
-
-
-def _counts(fit: Fit, sample: Sample | None) -> tuple[float, float]:
-    """A group's units and failures. Of a sample that it refused, a batch keeps only the reason."""
-    if sample is None:
-        return np.nan, 0.0 if "no failures" in fit.message else np.nan
-    return sample.n, failures(sample)

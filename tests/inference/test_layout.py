@@ -23,3 +23,11 @@ def test_a_pipe_keeps_every_column(monkeypatch, capsys):
     monkeypatch.delenv("COLUMNS", raising=False)
     columns = {f"column{i}": [1.0] for i in range(40)}
     assert Display("", columns, []).text().splitlines()[2].split() == list(columns)
+
+
+@pytest.mark.parametrize("width", range(30, 80, 7))
+def test_limits_are_shown_in_pairs(width, monkeypatch):
+    monkeypatch.setenv("COLUMNS", str(width))
+    names = ["shape", "scale", "lower_shape", "upper_shape", "lower_scale", "upper_scale"]
+    shown = Display("", {"group": ["a"]} | {name: [1.5] for name in names}, []).text().splitlines()[2]
+    assert shown.count("lower") == shown.count("upper") == min((width - 19) // 26, 2)

@@ -117,7 +117,7 @@ def test_every_group_of_a_fleet_has_its_status(report):
 def test_no_group_converged(report):
     page = report(jl.fit_batch("exponential", {"a": jl.Sample([1, 2], [0, 0])}))
     assert "0 of 1 converged" in page.text and not page.images
-    assert page.row("a")[2] == "0" and "Groups with no failures" in page.text
+    assert page.row("a")[1:3] == ["2", "0"] and "Groups with no failures" in page.text
 
 
 def test_few_failures_get_calibrated_limits(report):
