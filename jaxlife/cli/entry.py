@@ -1,5 +1,7 @@
 """Run a command, and turn whatever stops it into one message and an exit status."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -21,6 +23,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    if arguments is None:  # the process is ours, and a short one spends much of its time seeking cycles
+        gc.set_threshold(50_000, 20, 100)
+        atexit.register(gc.freeze)
     usual = sys.unraisablehook
     # Python discards an interrupt that lands in a finaliser, or in JAX's hook on the garbage collector.
     sys.unraisablehook = lambda lost: _stop() if lost.exc_type is KeyboardInterrupt else usual(lost)

@@ -164,9 +164,10 @@ def display(fit: Any, fitted: Fitted, limits: Any, account: str) -> Display:
 
 
 def _survreg_line(form: LogTime) -> str:
-    intercept = f"{form.intercept:.6g}" + f" (se {form.intercept_se:.6g})" * bool(
-        np.isfinite(form.intercept_se)
-    )
+    if not np.isfinite(form.intercept) and np.isnan(form.scale):
+        return "The baseline has no finite median, so there is no intercept in log time."
+    error = f" (se {form.intercept_se:.6g})" if np.isfinite(form.intercept_se) else ""
+    intercept = f"{form.intercept:.6g}{error}"
     if np.isnan(form.scale):
         return f"In log time: intercept {intercept}, the log of the baseline's median."
     return f"In log time, as in R's survreg: intercept {intercept}, scale {form.scale:.6g}."
