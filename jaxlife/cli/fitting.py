@@ -136,7 +136,6 @@ def _fit_groups(options: Namespace, plan: Plan, samples: dict[str, Sample], summ
     with progress_bar("intervals", None):
         limits, choices = _limits(options, batch, fits)
         settings, suited = lives.settings_of(options), choose_each(fits, options.level)
-        settings = settings._replace(samples=list(samples.values()))
         if lives.asked(options):
             settings = settings._replace(found=settings.lives(fits, suited))
         if options.format not in ("csv", "json"):  # which hold a record for each group, and nothing else

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxlife.data.sample import Sample
 from jaxlife.inference import answers, intervals, summaries
 from jaxlife.inference.calibration import FEW_FAILURES, failures, obstacle
 from jaxlife.inference.fit import Fit, estimates_of, plan_of, warn_of_replicates
@@ -68,7 +67,6 @@ class Settings(NamedTuple):
     use: Any = None  # the covariates at which a regression's lives are wanted
     wanted: Wanted = Wanted()
     found: Any = None  # the result's lives, where they have been computed already
-    samples: Sequence[Sample] = ()  # of a batch, which does not keep those that it refused
     tests: Display | None = None  # between a batch's groups, where they have been made already
 
     def on_parameters(self, choice: Choice) -> Choice:

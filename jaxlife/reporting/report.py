@@ -69,7 +69,6 @@ def write_report(
     use: Any = None,
     wanted: Wanted | None = None,
     found: Any = None,
-    samples: Sequence[Sample] = (),
     tests: Display | None = None,
     doubts: Sequence[str] = (),
 ) -> None:
@@ -88,7 +87,6 @@ def write_report(
         use: for a regression, the covariates at which lives are wanted.
         wanted: the lives and reliabilities to give, their side and their unit.
         found: those measures, if they have been computed already.
-        samples: those of a batch, so that the units of a group with no fit can be counted.
         tests: those between a batch's groups, if they have been made already.
         doubts: what the reader warned of.
     """
@@ -96,7 +94,7 @@ def write_report(
         raise ValueError(f"this study measured coverage at {own:g}; for another level, simulate again.")
     wanted = wanted or Wanted()
     level, seed = 0.95 if level is None else level, whole_number("seed", seed, 0)
-    settings = Settings(level, method, seed, use, wanted, found, samples, tests)
+    settings = Settings(level, method, seed, use, wanted, found, tests)
     critical_value(settings.level)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
