@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxlife.catalogue.family import Family
 from jaxlife.cli import lives
-from jaxlife.cli.causes import fit_modes
 from jaxlife.cli.entry import say
 from jaxlife.cli.expressions import parse_family, split_list
 from jaxlife.cli.inputs import check_writable, chosen_family, load_data, own_names
@@ -87,6 +86,8 @@ def fit(options: Namespace) -> Output:
     for path in (options.report, options.save):
         check_writable(path, options.data)
     if options.cause is not None:
+        from jaxlife.cli.causes import fit_modes  # which loads matplotlib
+
         return fit_modes(options, family)
     samples, summary = load_data(options)
     use_cache()

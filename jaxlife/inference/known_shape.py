@@ -4,7 +4,6 @@ import numbers
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from jaxlife.catalogue.named import Weibull
 from jaxlife.data.sample import as_sample, columns_in
@@ -46,6 +45,8 @@ def weibayes(data: Any, shape: float, level: float = 0.9) -> Distribution:
         raise DataError("no unit was watched for any time, so the data put no bound on life.")
     longest = lower[lower > entry].max()  # as the unit of time, so that no power overflows
     start, stop = (np.minimum(each / longest, 1.0) ** shape for each in (entry, lower))
+    from scipy import special  # slow to load, and the command line seldom needs it
+
     failures_bound = special.gammaincinv(weights[failed].sum() + 1, level)
     return Weibull(
         shape=float(shape), scale=longest * (weights @ (stop - start) / failures_bound) ** (1 / shape)

@@ -202,3 +202,9 @@ def test_compare_gives_the_recommendation_and_the_cautions(run):
     assert strict(run(*command, "--format", "json").out)["recommended"] == "Weibull"
     table = csv.DictReader(io.StringIO(run(*command, "--format", "csv").out))
     assert [row["caution"] for row in table] == ["", "did not converge"]
+
+
+def test_fit_and_compare_load_no_library_that_they_can_do_without():
+    heavy = "{'matplotlib', 'pandas', 'numpyro', 'scipy.special'}"
+    script = f"import sys, jaxlife.cli.fitting; print(sorted({heavy} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
