@@ -36,7 +36,9 @@ def main() -> None:
     plain = study()
 
     def compare(label: str, table: np.ndarray) -> None:
-        report(label, np.max(np.abs(table - plain) / np.maximum(np.abs(plain), 1e-300)), most=1e-9)
+        differ = table != plain  # an interval's mean length may be infinite in both
+        gaps = np.abs(table[differ] - plain[differ]) / np.maximum(np.abs(plain[differ]), 1e-300)
+        report(label, gaps.max(initial=0.0), most=1e-9)
 
     with tempfile.TemporaryDirectory() as folder:
         script = f"from benchmarks.resilience import study; study(checkpoint={folder!r})"
