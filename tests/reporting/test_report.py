@@ -144,7 +144,7 @@ def test_a_ranking_leads_with_the_recommended_family(report):
 
 def test_groups_are_tested_for_a_common_shape_and_distribution(report):
     groups = {"a": TIMES, "b": 3 * TIMES**0.7, "whole": jl.Sample([5, 6], [0, 0])}
-    page = report(jl.fit_batch("lognormal", groups), samples=[jl.Sample(TIMES)] * 2 + [groups["whole"]])
+    page = report(jl.fit_batch("lognormal", groups))
     logs = np.log([groups["a"], groups["b"]])
     apart = np.log(logs.var(axis=1)).mean()
     for name, variance, df in (("shape", logs.var(axis=1).mean(), 1), ("distribution", logs.var(), 2)):
