@@ -30,8 +30,8 @@ def of_groups(batch: BatchFit, limits: Mapping[str, tuple] | None, settings: Set
         limits = on_parameters(fits, choices, level, settings.seed)
     lives = settings.lives(fits, choices) if settings.found is None else settings.found
 
-    counts = [(np.nan, np.nan) if each is None else (each.n, failures(each)) for each in samples_of(batch)]
-    units, failed = zip(*counts, strict=True)
+    sizes = [(np.nan, np.nan) if each is None else (each.n, failures(each)) for each in samples_of(batch)]
+    units, failed = zip(*sizes, strict=True)
     intact = [name for name, count in zip(names, failed, strict=True) if count == 0]
     columns: dict[str, Any] = {
         "Group": names,
