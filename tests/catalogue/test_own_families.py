@@ -146,6 +146,7 @@ def test_pieces_and_bounded_supports():
     assert [*short.sf([1.0, 3.0]), short.pdf(3.0), short.mean()] == pytest.approx([0.75, 0, 0, 4 / 3])
 
 
+@pytest.mark.slow
 def test_the_general_path_warns_where_a_tail_is_lost_and_plots_stop():
     d = OPAQUE(1.0)
     assert model_of(OPAQUE).runs_user_code

@@ -154,6 +154,7 @@ assert set(used) == {2}
 """
 
 
+@pytest.mark.slow
 def test_four_devices_keep_their_shards_and_give_the_table_of_one():
     settings = {
         "XLA_FLAGS": "--xla_force_host_platform_device_count=4 --xla_backend_optimization_level=0",

@@ -75,6 +75,7 @@ def test_float32_gradients_follow_float64_into_the_tails(name):
     assert jax.tree.map(float, gradient) == pytest.approx(jl.score(name, dist.params, sample), rel=2e-4)
 
 
+@pytest.mark.slow
 def test_the_gradient_of_mle_matches_finite_differences(x64):
     event = GLASS < 1.8
     gradient = jax.jit(jax.grad(lambda x: jl.mle("ge", jl.Sample(x, event))[0]["alpha"]))(GLASS)

@@ -105,6 +105,7 @@ print(sum("backend_compile" in event for event in work), jax.config.jax_compilat
 """
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing_and_draws_the_same(tmp_path):
     """The two hash seeds make NumPyro list the priors' fields in different orders."""
     outputs = []

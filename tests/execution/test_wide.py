@@ -26,6 +26,7 @@ def calls(monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 def test_a_study_keeps_its_lanes_busy_and_its_answers(calls, monkeypatch):
     wide = jl.simulate(TROWIE, sizes=[30], reps=500).replicates
     assert [kernel for kernel, *_ in calls] == [draws.draw, kernels.whole_search]

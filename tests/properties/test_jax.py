@@ -32,6 +32,7 @@ def test_moments_near_and_past_the_limit(x64):
     assert by_shape[:3] == pytest.approx([*(expected * digamma * k[:2] / 4), 0], rel=1e-8)
 
 
+@pytest.mark.slow
 def test_the_mgf_in_float32():
     t = np.array([-50, 0, 1.5, 2], np.float32)
     value, slope = value_and_slopes(lambda t: p.mgf(jl.Exponential(2.0), t), t)
@@ -49,6 +50,7 @@ def test_expect_follows_what_f_closes_over_and_is_nan_when_it_misses(x64):
     assert (by_w[0], by_lower[1]) == pytest.approx((-4 / 25, -1 / np.e), rel=1e-8)
 
 
+@pytest.mark.slow
 def test_mean_residual_life_in_age_and_parameter(x64):
     t = np.array([0.0, 0.5, 30.0])
     value, by_sigma, by_t = value_and_slopes(
@@ -60,6 +62,7 @@ def test_mean_residual_life_in_age_and_parameter(x64):
     assert by_sigma == pytest.approx(expected - t * (t * expected - 1), rel=1e-8)
 
 
+@pytest.mark.slow
 def test_variance_in_float32_does_not_cancel():
     shape = np.array([0.5, 300.0])
     value, slope = value_and_slopes(lambda scale, a: jl.Weibull(a, scale).var(), np.ones(2), shape)[:2]

@@ -96,6 +96,7 @@ def test_a_killed_study_resumes(tmp_path):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+@pytest.mark.slow
 def test_a_lost_dask_worker_changes_nothing(tmp_path):
     design = SMALL | {"reps": 1500}
     settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
